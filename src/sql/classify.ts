@@ -1,0 +1,95 @@
+import { readStatement } from './commands.js';
+import { Cursor } from './cursor.js';
+import { Findings, isStronger } from './findings.js';
+import { MAX_GATES, type Reading } from './lexer.js';
+import type { SqlDialect, Statement } from './statement.js';
+
+function reading(mysql: boolean, escapesInSingleQuotes: boolean, escapesInDoubleQuotes: boolean): Reading {
+  return { mysql, escapesInSingleQuotes, escapesInDoubleQuotes, closedGates: [] };
+}
+
+/** The default first; then `standard_conforming_strings = off`, and ANSI_QUOTES and NO_BACKSLASH_ESCAPES. */
+const QUOTING_MODES: Readonly<Record<SqlDialect, readonly [Reading, ...Reading[]]>> = {
+  postgres: [reading(false, false, false), reading(false, true, false)],
+  mysql: [reading(true, true, true), reading(true, true, false), reading(true, false, false)],
+};
+
+interface Outcome {
+  readonly found: Findings;
+  readonly gates: readonly string[] | undefined;
+  /** For a malformed text, the length of the whole statements before the fault. */
+  readonly soundLength: number | undefined;
+}
+
+function read(sql: string, how: Reading): Outcome {
+  const cursor = new Cursor(sql, how);
+  const { lexer } = cursor;
+  const found = new Findings();
+  let soundLength = 0;
+  while (!cursor.is('<end>')) {
+    if (cursor.is(';')) {
+      if (cursor.start() < (lexer.malformedAt ?? sql.length)) soundLength = cursor.start();
+      cursor.shift();
+    } else readStatement(cursor, found);
+  }
+  return { found, gates: lexer.gates, soundLength: lexer.malformedAt === undefined ? undefined : soundLength };
+}
+
+/** What a server would run of the text: PostgreSQL parses all of it first, MySQL one statement at a time. */
+function runnablePart(sql: string, how: Reading, { found, soundLength }: Outcome): Statement | undefined {
+  if (soundLength === undefined) return found.toStatement(how.mysql);
+  return how.mysql ? read(sql.slice(0, soundLength), how).found.toStatement(true) : undefined;
+}
+
+function union(first: readonly string[], second: readonly string[]): readonly string[] {
+  return second.length === 0 ? first : [...new Set([...first, ...second])];
+}
+
+/** The usual reading, made safe for a server that reads the text the other way. */
+function combine(usual: Statement, other: Statement | undefined): Statement {
+  if (other === undefined) return usual;
+  const base = isStronger(other.access, usual.access) ? other : usual;
+  return {
+    ...base,
+    single: usual.single && base.single,
+    preparable: usual.preparable && other.preparable,
+    tables: union(usual.tables, other.tables),
+    functions: union(usual.functions, other.functions),
+  };
+}
+
+/** Tries each quoting mode with each choice of executable comments that run. */
+function combineReadings(sql: string, usual: Statement, modes: readonly Reading[]): Statement {
+  let statement = usual;
+  // Closing one gate can bring another to light, so the list may grow while it is walked.
+  const gates: string[] = [];
+  for (let closed = 0; closed < 2 ** gates.length; closed++) {
+    const closedGates = gates.filter((_gate, index) => (closed >> index) & 1);
+    for (const mode of modes) {
+      const how = { ...mode, closedGates };
+      const outcome = read(sql, how);
+      statement = combine(statement, runnablePart(sql, how, outcome));
+      gates.push(...(outcome.gates ?? []).filter((gate) => !gates.includes(gate)));
+    }
+    if (gates.length > MAX_GATES) {
+      const found = new Findings();
+      found.require('write', 'too many versioned comments');
+      return combine(statement, found.toStatement(true));
+    }
+  }
+  return statement;
+}
+
+/** Says what a text may do, from the text alone. Takes linear time and never throws. */
+export function classify(sql: string, dialect: SqlDialect): Statement {
+  const modes = QUOTING_MODES[dialect];
+  const [usualMode] = modes;
+  const { found, gates, soundLength } = read(sql, usualMode);
+  if (soundLength !== undefined) found.require('write', 'malformed text');
+  else if (found.statements === 0) found.require('write', 'empty text');
+  const usual = found.toStatement(usualMode.mysql);
+  if (usual.access === 'write') return usual;
+  const quotingMatters = sql.includes('\\') && /\\['"]/.test(sql);
+  if (!quotingMatters && gates === undefined) return usual;
+  return combineReadings(sql, usual, quotingMatters ? modes : [usualMode]);
+}
