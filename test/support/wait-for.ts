@@ -1,0 +1,1 @@
+export { waitFor } from '../../tools/servers/index.js';

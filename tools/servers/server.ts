@@ -1,0 +1,203 @@
+import { APP, DATABASE } from './accounts.js';
+import type { Certificates } from './certificates.js';
+import { type Hop, startHop } from './hop.js';
+import { makeFolder, removeFolder } from './host/folders.js';
+import { LOOPBACK, type PortReservation, reservePort } from './host/ports.js';
+import { type Daemon, untilAnswering } from './host/program.js';
+import type { Engine, Instance, Row } from './instance.js';
+import { MariadbInstance } from './mariadb/instance.js';
+import { PostgresInstance } from './postgres/instance.js';
+import { waitFor } from './wait-for.js';
+
+const INSTANCES = { postgres: PostgresInstance, mysql: MariadbInstance };
+const REPLICATION_TIMEOUT_MS = 45_000;
+
+export interface NodeAddress {
+  name: string;
+  host: string;
+  port: number;
+}
+
+interface ServerOptions {
+  engine: Engine;
+  name: string;
+  tls: Certificates | undefined;
+  hop: boolean;
+}
+
+/** A real database server, and the faults and operator's actions that can befall it. */
+export class Server {
+  readonly engine: Engine;
+  readonly name: string;
+  readonly directPort: number;
+  /** Through the hop, if there is one. */
+  readonly port: number;
+  /** The socket file. For PostgreSQL, clients take its folder as the host, with `directPort`. */
+  readonly socketPath: string;
+  readonly node: NodeAddress;
+  readonly url: string;
+  readonly #instance: Instance;
+  readonly #folder: string;
+  readonly #reservation: PortReservation;
+  readonly #hop: Hop | undefined;
+  #daemon: Daemon | undefined;
+  #source: Server | undefined;
+  #paused = false;
+  #disconnected = false;
+
+  private constructor({ engine, name, tls }: ServerOptions, folder: string, reservation: PortReservation, hop?: Hop) {
+    this.engine = engine;
+    this.name = name;
+    this.directPort = reservation.port;
+    this.port = hop?.port ?? this.directPort;
+    this.node = { name, host: LOOPBACK, port: this.port };
+    this.url = `${engine}://${APP.user}:${APP.password}@${LOOPBACK}:${this.port}/${DATABASE}`;
+    this.#instance = new INSTANCES[engine]({ name, port: this.directPort, folder, tls });
+    this.socketPath = this.#instance.socketPath;
+    this.#folder = folder;
+    this.#reservation = reservation;
+    this.#hop = hop;
+  }
+
+  /** Takes a folder and ports; `rebuild` then gives the server its data and starts it. */
+  static async reserve(options: ServerOptions): Promise<Server> {
+    const reservation = await reservePort();
+    const hop = options.hop ? await startHop(reservation.port) : undefined;
+    return new Server(options, await makeFolder(options.name), reservation, hop);
+  }
+
+  get hop(): Hop {
+    if (!this.#hop) throw new Error(`${this.name} has no hop: its cluster was started with hops: false`);
+    return this.#hop;
+  }
+
+  get running(): boolean {
+    return this.#daemon !== undefined;
+  }
+
+  /** The server that it replicates from; undefined for a primary. */
+  get source(): Server | undefined {
+    return this.#source;
+  }
+
+  /** Runs as the superuser on a new direct connection. Of several statements, the last gives the rows. */
+  admin<R = Row>(sql: string, values?: unknown[]): Promise<R[]> {
+    return this.#instance.admin<R>(sql, values);
+  }
+
+  async appConnections(): Promise<number> {
+    return (await this.#instance.appActivity()).length;
+  }
+
+  async runningStatements(): Promise<string[]> {
+    return (await this.#instance.appActivity()).filter((statement) => statement !== null);
+  }
+
+  async kill(): Promise<void> {
+    await this.#daemon?.kill();
+    this.#daemon = undefined;
+  }
+
+  /** Starts a killed server in the role it had. A replica comes back receiving and replaying. */
+  async start(): Promise<void> {
+    if (this.#daemon) return;
+    this.#daemon = await untilAnswering(await this.#instance.launch(), this.name, () => this.admin('SELECT 1'));
+    this.#paused = false;
+    if (this.#disconnected) await this.reconnectReplication();
+  }
+
+  async pauseReplay(): Promise<void> {
+    await this.#instance.pauseReplay();
+    this.#paused = true;
+  }
+
+  async resumeReplay(): Promise<void> {
+    await this.#instance.resumeReplay();
+    this.#paused = false;
+  }
+
+  async disconnectReplication(): Promise<void> {
+    await this.#instance.disconnectReplication();
+    this.#disconnected = true;
+  }
+
+  async reconnectReplication(): Promise<void> {
+    await this.#instance.reconnectReplication();
+    this.#disconnected = false;
+  }
+
+  setReadOnly(readOnly: boolean): Promise<void> {
+    return this.#instance.setReadOnly(readOnly);
+  }
+
+  async promote(): Promise<void> {
+    await this.#instance.promote();
+    this.#setSource(undefined);
+  }
+
+  /** Becomes a caught-up replica of `other`. A primary, or a replica that got further than `other`, is rebuilt. */
+  async follow(other: Server): Promise<void> {
+    if (this.#source && this.running) {
+      await this.resumeReplay();
+      await this.disconnectReplication();
+      if (this.#source === other || (await other.#instance.hasReplayed(await this.#instance.position()))) {
+        return this.#attachTo(other);
+      }
+    }
+    await this.rebuild(other);
+  }
+
+  /** Discards the data and starts afresh: as a replica of `source`, which may still be starting, or as a seeded primary. */
+  async rebuild(source?: Server | Promise<Server>): Promise<void> {
+    await this.#shutDown();
+    this.#setSource(undefined);
+    await this.#instance.create(source ? 'replica' : 'primary');
+    await this.start();
+    await (source ? this.#attachTo(await source) : this.#instance.seed());
+  }
+
+  /** Waits until it has all that its source has, unless either is down or its replication was halted on purpose. */
+  async caughtUp(): Promise<void> {
+    const source = this.#source;
+    if (!source?.running || !this.running || this.#paused || this.#disconnected) return;
+    await source.caughtUp();
+    const position = await source.#instance.position();
+    await waitFor(async () => (await this.#instance.hasReplayed(position)) && this.#instance.isReceiving(), {
+      timeoutMs: REPLICATION_TIMEOUT_MS,
+      what: `${this.name} to receive from ${source.name} and replay ${position}`,
+    });
+  }
+
+  /** Undoes a kill, a network fault and halted replication. */
+  async heal(): Promise<void> {
+    this.#hop?.heal();
+    await this.start();
+    if (!this.#source) return;
+    await this.resumeReplay();
+    if (!(await this.#instance.isReceiving())) await this.reconnectReplication();
+  }
+
+  async stop(): Promise<void> {
+    await this.#hop?.close();
+    await this.#shutDown();
+    this.#reservation.release();
+    await removeFolder(this.#folder);
+  }
+
+  async #attachTo(source: Server): Promise<void> {
+    await this.#instance.replicateFrom(source.directPort);
+    this.#setSource(source);
+    await this.caughtUp();
+  }
+
+  #setSource(source: Server | undefined): void {
+    this.#source = source;
+    this.#paused = false;
+    this.#disconnected = false;
+  }
+
+  async #shutDown(): Promise<void> {
+    await this.#daemon?.stop();
+    this.#daemon = undefined;
+  }
+}
