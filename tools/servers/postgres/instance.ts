@@ -42,6 +42,7 @@ export class PostgresInstance implements Instance {
   readonly #settings: InstanceSettings;
   readonly #data: string;
   #source = '';
+  #readOnly = false;
 
   constructor(settings: InstanceSettings) {
     this.#settings = settings;
@@ -52,6 +53,7 @@ export class PostgresInstance implements Instance {
   async create(role: 'primary' | 'replica'): Promise<void> {
     await removeFolder(this.#data);
     await copyFolder(await postgresTemplate(), this.#data);
+    this.#readOnly = false;
     if (role === 'replica') await writeFile(join(this.#data, 'standby.signal'), '');
   }
 
@@ -158,8 +160,10 @@ export class PostgresInstance implements Instance {
     await this.#until('SELECT NOT pg_is_in_recovery()');
   }
 
-  setReadOnly(readOnly: boolean): Promise<void> {
-    return this.#configure('default_transaction_read_only', readOnly ? 'on' : 'off');
+  async setReadOnly(readOnly: boolean): Promise<void> {
+    if (readOnly === this.#readOnly) return;
+    await this.#configure('default_transaction_read_only', readOnly ? 'on' : 'off');
+    this.#readOnly = readOnly;
   }
 
   async appActivity(): Promise<(string | null)[]> {
