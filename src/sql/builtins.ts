@@ -50,7 +50,7 @@ const POSTGRES: ReadonlyMap<string, Effect> = byName({
   varies: `now clock_timestamp statement_timestamp transaction_timestamp timeofday age random random_normal
     array_sample array_shuffle gen_random_uuid gen_random_bytes gen_salt uuidv4 uuidv7 uuid_generate_v1
     uuid_generate_v1mc uuid_generate_v4 inet_client_addr inet_client_port inet_server_addr inet_server_port version
-    current_database current_query current_schemas txid_current_snapshot lo_get`,
+    current_database current_query current_schemas txid_current_snapshot lo_get amvalidate currtid2 plpgsql_validator`,
 });
 
 /** Families of PostgreSQL functions, for names that are not listed one by one. */

@@ -11,6 +11,8 @@ export interface OpenCall {
   argumentStart: number;
 }
 
+/** None of these functions takes more. */
+const MAX_ARGUMENTS: number = 3;
 const TRUE_LITERAL: RegExp = /^(?:true|'(?:t|true|on|y|yes|1)')(?:::bool(?:ean)?)?$/i;
 const NAME_LITERAL: RegExp = /^'([^'\\]*)'(?:::text)?$/;
 
@@ -64,7 +66,7 @@ export function beginCall(name: string, depth: number, cursor: Cursor, found: Fi
 
 /** The cursor is at the comma or bracket after an argument. */
 export function endArgument(call: OpenCall, cursor: Cursor): void {
-  call.args.push(cursor.excerpt(call.argumentStart, cursor.end(-1)));
+  if (call.args.length < MAX_ARGUMENTS) call.args.push(cursor.excerpt(call.argumentStart, cursor.end(-1)));
   call.argumentStart = cursor.start(1);
 }
 
@@ -81,11 +83,11 @@ export function endCall({ effect, args }: OpenCall, mysql: boolean, found: Findi
 export function generateValue(reason: string, found: Findings): void {
   found.require('write', reason);
   // Unlike an insert id, a sequence value can be asked for within the same statement.
-  if (!found.dormant) found.firstGenerator = 0;
+  found.advancesSequence ||= !found.dormant;
 }
 
 export function askSequenceValue(question: string, found: Findings): void {
-  found.lookBack(question, found.firstGenerator < found.statements);
+  found.lookBack(question, found.advancesSequence || found.firstGenerator < found.statements);
 }
 
 function askInsertId(found: Findings): void {

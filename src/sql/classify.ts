@@ -48,24 +48,31 @@ function union(first: readonly string[], second: readonly string[]): readonly st
 /** The usual reading, made safe for a server that reads the text the other way. */
 function combine(usual: Statement, other: Statement | undefined): Statement {
   if (other === undefined) return usual;
-  const base = isStronger(other.access, usual.access) ? other : usual;
+  const stronger = isStronger(other.access, usual.access);
+  const { access, reason } = stronger ? other : usual;
   return {
-    ...base,
-    single: usual.single && base.single,
+    ...usual,
+    access,
+    reason,
+    single: usual.single && !(stronger && !other.single),
     preparable: usual.preparable && other.preparable,
+    deterministic: usual.deterministic && other.deterministic,
+    holds: usual.holds.length > 0 ? usual.holds : other.holds,
+    setting: stronger ? undefined : usual.setting,
+    leavesSettings: usual.leavesSettings || (stronger && (usual.setting !== undefined || other.leavesSettings)),
+    looksBack: usual.looksBack ?? other.looksBack,
     tables: union(usual.tables, other.tables),
     functions: union(usual.functions, other.functions),
   };
 }
 
-/** Tries each quoting mode with each choice of executable comments that run. */
-function combineReadings(sql: string, usual: Statement, modes: readonly Reading[]): Statement {
+/** Tries the other quoting modes, and each choice of executable comments that run. */
+function combineReadings(sql: string, usual: Statement, modes: readonly Reading[], gates: string[]): Statement {
   let statement = usual;
   // Closing one gate can bring another to light, so the list may grow while it is walked.
-  const gates: string[] = [];
   for (let closed = 0; closed < 2 ** gates.length; closed++) {
     const closedGates = gates.filter((_gate, index) => (closed >> index) & 1);
-    for (const mode of modes) {
+    for (const mode of closed === 0 ? modes.slice(1) : modes) {
       const how = { ...mode, closedGates };
       const outcome = read(sql, how);
       statement = combine(statement, runnablePart(sql, how, outcome));
@@ -89,7 +96,7 @@ export function classify(sql: string, dialect: SqlDialect): Statement {
   else if (found.statements === 0) found.require('write', 'empty text');
   const usual = found.toStatement(usualMode.mysql);
   if (usual.access === 'write') return usual;
-  const quotingMatters = sql.includes('\\') && /\\['"]/.test(sql);
+  const quotingMatters = sql.includes('\\') && (sql.includes("\\'") || (usualMode.mysql && sql.includes('\\"')));
   if (!quotingMatters && gates === undefined) return usual;
-  return combineReadings(sql, usual, quotingMatters ? modes : [usualMode]);
+  return combineReadings(sql, usual, quotingMatters ? modes : [usualMode], [...(gates ?? [])]);
 }

@@ -16,6 +16,10 @@ const NEVER_CALLED_IN_MYSQL: ReadonlySet<string> = new Set(
   words(`${NEVER_CALLED} div index key match partition value xor`),
 );
 
+const AFTER_SELECT_LIST: ReadonlySet<string> = new Set(
+  words('into from where group having window union intersect except order limit offset fetch for'),
+);
+
 /** The current word is followed by a bracket: is it syntax rather than the name of a function? */
 export function isSyntaxBeforeBracket(cursor: Cursor): boolean {
   const before = cursor.peek(-1);
@@ -29,6 +33,8 @@ export function isSyntaxBeforeBracket(cursor: Cursor): boolean {
       return before === ')';
     case 'conflict':
       return before === 'on';
+    case 'insert':
+      return !cursor.mysql && before === 'then';
     case 'zone':
       return before === 'time';
     case 'sets':
@@ -38,7 +44,17 @@ export function isSyntaxBeforeBracket(cursor: Cursor): boolean {
   }
 }
 
-/** At `FOR`. The brackets of `SUBSTRING(x FOR share)` hold no query, and so no lock clause. */
+/** At FROM. */
+export function followsIsDistinct(cursor: Cursor): boolean {
+  return cursor.peek(-1) === 'distinct' && (cursor.peek(-2) === 'is' || cursor.peek(-2) === 'not');
+}
+
+/** At TABLE, which PostgreSQL also accepts as a column alias. */
+export function isTableQuery(cursor: Cursor): boolean {
+  return cursor.isWord(1) && !AFTER_SELECT_LIST.has(cursor.peek(1));
+}
+
+/** At FOR. */
 export function isLockClause(cursor: Cursor): boolean {
   const next = cursor.peek(1);
   return next === 'update' || next === 'share' || next === 'key' || (next === 'no' && cursor.peek(2) === 'key');

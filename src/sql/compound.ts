@@ -4,7 +4,9 @@ import { readQuery } from './query.js';
 
 const FLOW_WORDS: ReadonlySet<string> = new Set(['if', 'case', 'loop', 'while', 'repeat', 'for']);
 const QUERY_WORDS: ReadonlySet<string> = new Set(['select', 'with', 'insert', 'replace', 'update', 'delete', 'merge']);
-const BEFORE_STATEMENT: ReadonlySet<string> = new Set(['begin', 'atomic', 'loop', 'repeat', 'then', 'else', 'do', ':']);
+
+/** Tokens that show a body to be one statement that is no query. */
+const SIMPLE_BODY: ReadonlySet<string> = new Set(['return', 'call', 'create', 'alter', 'drop', '=', ':=']);
 
 /** At the first word of one of MariaDB's compound statements outside a routine? */
 export function startsCompound(cursor: Cursor): boolean {
@@ -23,48 +25,62 @@ export function seekBody(cursor: Cursor): void {
     }
     if (!cursor.mysql) {
       if (token === 'begin' && next === 'atomic') return;
-    } else if (token === 'return' || token === 'call' || token === '=' || token === ':=') cursor.seek(';');
+    } else if (SIMPLE_BODY.has(token)) cursor.seek(';');
     else if (token === 'begin' || QUERY_WORDS.has(token)) return;
     else if (FLOW_WORDS.has(token) && next !== 'each') return;
     cursor.advance();
   }
 }
 
-/** Reads a statement with all the statements nested in it, and stops at the semicolon after its last END. */
+/** Moves past `HANDLER FOR` and its conditions, to the statement that handles them. */
+function skipHandlerConditions(cursor: Cursor): void {
+  cursor.advance();
+  do {
+    cursor.advance();
+    if (cursor.word() === 'sqlstate') cursor.seek('<string>');
+    cursor.accept('not');
+    cursor.advance();
+  } while (cursor.is(','));
+}
+
+/** Moves to where the next nested statement can start, and says whether the last thing passed was END REPEAT. */
+function skipToNextStatement(cursor: Cursor): boolean {
+  for (let caseExpressions = 0; !cursor.atEnd(); cursor.advance()) {
+    if (cursor.is('case')) caseExpressions++;
+    else if (cursor.is('end') && caseExpressions > 0) caseExpressions--;
+    else if (cursor.accept('end', 'repeat')) return true;
+    else if (cursor.is('handler') && cursor.peek(1) === 'for') {
+      skipHandlerConditions(cursor);
+      break;
+    } else if (caseExpressions === 0 && (cursor.accept('then') || cursor.accept('do'))) break;
+  }
+  return false;
+}
+
+/**
+ * Reads a statement with all the statements nested in it, and stops at the semicolon after its last END.
+ * BEGIN and END are not reserved on MySQL, so they only count where a statement can start.
+ */
 export function readCompound(cursor: Cursor, found: Findings): void {
   let blocks = 0;
-  let caseExpressions = 0;
-  let atStart = true;
-  // BEGIN and END are not reserved on MySQL, so they only count where a statement can start, or in a handler.
-  let declaring = false;
-  while (!cursor.is('<end>') && !(cursor.is(';') && blocks === 0)) {
+  while (!cursor.is('<end>') && !(cursor.is(';') && blocks <= 0)) {
     const { token } = cursor;
-    if (atStart && QUERY_WORDS.has(token)) {
+    if (token === ';' || token === 'else') cursor.shift();
+    else if (cursor.peek(1) === ':') cursor.advance(2);
+    else if (QUERY_WORDS.has(token)) {
       readQuery(cursor, found);
-      atStart = false;
-      continue;
-    }
-    if (token === ';') {
-      caseExpressions = 0;
-      declaring = false;
-    } else if (token === 'end' && (atStart || cursor.peek(1) === 'repeat') && caseExpressions === 0) {
-      blocks = Math.max(0, blocks - 1);
-      if (FLOW_WORDS.has(cursor.peek(1))) cursor.advance();
+      cursor.seek(';');
+    } else if (token === 'end') {
+      blocks--;
+      cursor.seek(';');
+    } else if (token === 'begin' || token === 'loop' || token === 'repeat') {
+      blocks++;
       cursor.advance();
-      atStart = false;
-      continue;
-    } else if (atStart && token === 'declare') declaring = true;
-    else if (token === 'begin' && (atStart || (declaring && cursor.peek(-1) !== 'declare'))) blocks++;
-    else if (atStart && FLOW_WORDS.has(token)) blocks++;
-    else if (token === 'case') caseExpressions++;
-    else if (token === 'end' && caseExpressions > 0) caseExpressions--;
-    // `SET x = REPEAT(…)` and `DO f()` start no statement.
-    const isCall: boolean = !atStart && token === 'repeat';
-    const isDoStatement: boolean = atStart && token === 'do';
-    const isColumn: boolean = token === 'begin' && !atStart && !declaring;
-    atStart =
-      token === ';' || (caseExpressions === 0 && BEFORE_STATEMENT.has(token) && !isCall && !isDoStatement && !isColumn);
-    if (token === 'begin') declaring = false;
-    cursor.shift();
+      if (!cursor.accept('not', 'atomic')) cursor.accept('atomic');
+    } else {
+      if (FLOW_WORDS.has(token)) blocks++;
+      cursor.advance();
+      if (skipToNextStatement(cursor)) blocks--;
+    }
   }
 }

@@ -36,8 +36,9 @@ export class Findings {
   varies: boolean = false;
   readsSettings: boolean = false;
   readsOwnSettings: boolean = false;
-  /** The number of the first statement that can generate an id or a sequence value. */
+  /** The number of the first statement that can insert a row, and so generate an id. */
   firstGenerator: number = Number.POSITIVE_INFINITY;
+  advancesSequence: boolean = false;
   expectsLookBack: boolean = false;
   changesSchema: boolean = false;
   /** That of the latest transaction-control statement. */

@@ -8,10 +8,10 @@ const OFF: RegExp = /^(?:false|off|0)$/;
 const EXPLAINABLE: ReadonlySet<string> = new Set(
   words('( select with values table insert replace update delete merge create declare execute refresh'),
 );
-/** Forms of SHOW about the binary log, replication, or connections. */
+const PLAIN_OPTIONS: ReadonlySet<string> = new Set(['verbose', 'extended', 'partitions']);
+/** Forms of SHOW about the binary log, the attached replicas, or connections. */
 const SHOWN_BY_PRIMARY: ReadonlySet<string> = new Set(
-  words(`master binary binlog relaylog slave slaves replica replicas all processlist profile profiles explain analyze
-    open engine`),
+  words(`master binary binlog replicas processlist profile profiles explain analyze open engine`),
 );
 
 /** After SHOW. */
@@ -24,7 +24,8 @@ export function readShow(cursor: Cursor, found: Findings): void {
   const subject = cursor.takeWord();
   if (subject === 'warnings' || subject === 'errors') {
     found.lookBack(`SHOW ${subject.toUpperCase()}`, found.statements > 1);
-  } else if (SHOWN_BY_PRIMARY.has(subject)) found.require('primary-read', `SHOW ${subject.toUpperCase()}`);
+  } else if (SHOWN_BY_PRIMARY.has(subject) || cursor.word() === 'hosts')
+    found.require('primary-read', `SHOW ${subject.toUpperCase()}`);
   else if (subject === 'status' || ((subject === 'session' || subject === 'local') && cursor.word() === 'status')) {
     found.require('primary-read', 'SHOW STATUS');
   } else if (subject === 'create') {
@@ -56,7 +57,7 @@ export function takeExplainOptions(cursor: Cursor, found: Findings): boolean {
     else if (cursor.accept('format', '=')) cursor.advance();
     else if (cursor.accept('into', '<@>')) found.assignVariable();
     else if (cursor.accept('for', 'schema')) cursor.advance();
-    else if (cursor.isWord(1) && (cursor.is('verbose') || cursor.is('extended') || cursor.is('partitions'))) {
+    else if (PLAIN_OPTIONS.has(cursor.token) && EXPLAINABLE.has(cursor.peek(1))) {
       cursor.advance();
     } else return runs;
   }

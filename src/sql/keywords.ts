@@ -7,7 +7,7 @@ const KEYWORD_LINES = [
   'dual each else end event except execute exists explain export extended fetch filter flush for format',
   'from function get global group handler having help high_priority hold if ignore in index insert instance',
   'intersect interval into is isolation join key lateral like limit listen load local localtime localtimestamp lock',
-  'loop low_priority match materialized merge mode move names next no not offset on only open option or',
+  'loop low_priority match materialized merge mode move names next no not offset oj on only open option or',
   'order ordinality over package partition partitions password persist persist_only prepare prepared',
   'previous procedure read recover recursive references refresh release rename repeat replace reset resource return',
   'returning role rollback rollup row rows savepoint schema select sequence serializable session session_user set',

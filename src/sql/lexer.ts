@@ -133,8 +133,9 @@ export class Lexer {
         return this.emit('<quoted>', this.checked(quotedEnd(text, at + 1, false)));
       }
     }
-    // After a dot even a reserved word is a name.
-    return this.emit(this.last === '.' ? '<name>' : (keywordAt(text, start, at, hash) ?? '<name>'), at);
+    // In a dotted name even a reserved word is a name.
+    const dotted = this.last === '.' || (codeAt(text, at) === DOT && isLetter(codeAt(text, at + 1)));
+    return this.emit(dotted ? '<name>' : (keywordAt(text, start, at, hash) ?? '<name>'), at);
   }
 
   private readNumber(): Token {

@@ -1,23 +1,22 @@
 import { beginCall, endArgument, endCall, type OpenCall } from './calls.js';
-import { isLockClause, isSyntaxBeforeBracket, noteMarker, noteSequenceSuffix, readInto } from './clauses.js';
+import {
+  followsIsDistinct,
+  isLockClause,
+  isSyntaxBeforeBracket,
+  isTableQuery,
+  noteMarker,
+  noteSequenceSuffix,
+  readInto,
+} from './clauses.js';
 import { CteScope } from './cte-scope.js';
 import type { Cursor } from './cursor.js';
 import type { Findings } from './findings.js';
-import { addTable, takeTable } from './tables.js';
+import type { Place } from './place.js';
+import { addTable } from './tables.js';
+import { readWriteVerb } from './write-verbs.js';
 
-/** Where the reader stands within one level of brackets. */
-type Place =
-  /** No query is open here, so FROM is that of `EXTRACT(x FROM y)`. */
-  | 'expression'
-  /** A statement may start: first in the text, first in a CTE, or after a list of CTEs. */
-  | 'start'
-  | 'query'
-  /** A table is due. */
-  | 'table'
-  /** After a table: aliases and hints. */
-  | 'alias'
-  /** In a join condition, which a comma ends. */
-  | 'condition';
+/** Deeper than the parser of either server goes. */
+const MAX_DEPTH: number = 10_000;
 
 /** Walks a query or an expression once, with a stack in place of recursion. */
 class QueryReader {
@@ -34,7 +33,7 @@ class QueryReader {
     this.cursor = cursor;
     this.found = found;
     this.place = place;
-    this.settingsEnd = cursor.is('select') ? cursor.start() : -1;
+    this.settingsEnd = cursor.is('select') && cursor.peek(-1) === ';' ? cursor.start() : -1;
   }
 
   /** Stops at the end of the statement, at a bracket that it did not open, or where `stop` says outside brackets. */
@@ -77,7 +76,7 @@ class QueryReader {
         this.place = 'query';
         break;
       case 'from':
-        if (place === 'query' && !this.followsIsDistinct()) this.place = 'table';
+        if (place === 'query' && !followsIsDistinct(cursor)) this.place = 'table';
         break;
       case 'where':
       case 'group':
@@ -100,8 +99,6 @@ class QueryReader {
       case 'join':
       case 'straight_join':
         if (inFrom) this.place = 'table';
-        else if (cursor.peek(1) === '(' && !cursor.mysql) this.readName();
-        if (cursor.is('(')) return;
         break;
       case 'on':
         if (inFrom) this.place = cursor.peek(2) === 'key' && cursor.peek(3) === 'update' ? 'query' : 'condition';
@@ -113,13 +110,14 @@ class QueryReader {
         this.readFor(inFrom);
         break;
       case 'into':
+        if (inFrom) this.place = 'query';
         readInto(cursor, this.found);
         return;
       case 'with':
         this.readWith();
         return;
       case 'table':
-        this.place = 'table';
+        if (isTableQuery(cursor)) this.place = 'table';
         break;
       default:
         this.readOther(inFrom);
@@ -140,39 +138,19 @@ class QueryReader {
     else cursor.advance();
   }
 
-  private followsIsDistinct(): boolean {
-    const { cursor } = this;
-    return cursor.peek(-1) === 'distinct' && (cursor.peek(-2) === 'is' || cursor.peek(-2) === 'not');
-  }
-
-  /** Only here are INSERT, UPDATE and the like verbs; elsewhere they are columns or functions. */
   private readVerb(): boolean {
-    const { cursor, found } = this;
-    const verb = cursor.token;
-    if (verb === 'values') this.place = 'query';
-    const inserts = verb === 'insert' || verb === 'replace' || verb === 'merge';
-    if (!inserts && verb !== 'update' && verb !== 'delete') return false;
-    found.require('write', verb.toUpperCase());
-    do cursor.advance();
-    while (cursor.mysql && MYSQL_MODIFIERS.has(cursor.token));
-    if (inserts) {
-      found.noteGenerator();
-      cursor.accept('into');
-    }
-    // MySQL's UPDATE and DELETE take whole joins.
-    if (cursor.mysql && !inserts) this.place = verb === 'update' ? 'table' : 'query';
-    else {
-      cursor.accept('from');
-      takeTable(cursor, found);
-      this.place = inserts && verb !== 'merge' ? 'query' : 'alias';
-    }
-    return true;
+    const next = readWriteVerb(this.cursor, this.found);
+    if (next !== undefined) this.place = next;
+    else if (this.cursor.is('values')) this.place = 'query';
+    return next !== undefined;
   }
 
   private readTable(): boolean {
     const { cursor } = this;
     const { token, mysql } = cursor;
     if (cursor.accept('lateral') || (!mysql && (cursor.accept('only') || cursor.accept('rows', 'from')))) return true;
+    // ODBC's `{ OJ a LEFT JOIN b … }`
+    if (token === '<operator>' && cursor.accept(token, 'oj')) return true;
     this.place = 'alias';
     if (token === '(') {
       this.open('table');
@@ -189,21 +167,29 @@ class QueryReader {
 
   private readName(): void {
     const { cursor } = this;
-    const before = cursor.start(-1);
-    let last = cursor.peek(1) === '(';
-    if (last && (this.place === 'alias' || isSyntaxBeforeBracket(cursor))) last = false;
-    else if (cursor.peek(1) === '.') {
-      // Most dotted names are columns, which are not worth a string.
-      while (cursor.peek(1) === '.' && cursor.peek(3) === '.') cursor.advance(2);
-      last = cursor.peek(3) === '(' && cursor.isWord(2);
-      if (!last && cursor.isWord(2)) {
-        cursor.advance(3);
-        if (cursor.mysql) noteSequenceSuffix(cursor, this.found);
-        return;
-      }
+    if (cursor.peek(1) === '.') {
+      this.readDottedName();
+      return;
     }
-    if (last) this.readCall(cursor.takeName(), before);
-    else cursor.advance();
+    if (cursor.peek(1) !== '(' || this.place === 'alias' || isSyntaxBeforeBracket(cursor)) {
+      cursor.advance();
+      return;
+    }
+    const before = cursor.start(-1);
+    this.readCall(cursor.takeName(), before);
+  }
+
+  /** Most dotted names are columns, which are not worth a string. */
+  private readDottedName(): void {
+    const { cursor } = this;
+    const before = cursor.start(-1);
+    while (cursor.isWord(2) && cursor.peek(3) === '.') cursor.advance(2);
+    if (!cursor.isWord(2)) cursor.advance();
+    else if (cursor.peek(3) === '(') this.readCall(cursor.takeName(), before);
+    else {
+      cursor.advance(3);
+      if (cursor.mysql) noteSequenceSuffix(cursor, this.found);
+    }
   }
 
   /** `before` is the offset of the token before the name. */
@@ -214,7 +200,7 @@ class QueryReader {
       this.calls.push(call);
       if (call.depth === 1 && (call.effect !== 'set-config' || before !== this.settingsEnd)) this.settingsEnd = -1;
     }
-    this.open('expression');
+    this.open('arguments');
   }
 
   private readComma(): void {
@@ -230,11 +216,10 @@ class QueryReader {
     const { cursor } = this;
     const next = cursor.peek(1);
     if (isLockClause(cursor)) {
-      if (this.place === 'expression' && cursor.peek(-1) !== ')') return;
+      // `SUBSTRING(x FOR share)`
+      if (this.place === 'arguments') return;
       this.found.require('primary-read', 'lock clause');
       this.place = 'query';
-      // Past UPDATE, which is no verb here.
-      cursor.advance();
     } else if (inFrom && next === 'system_time') this.place = 'condition';
     // An index hint: `USE INDEX FOR JOIN (i)`.
     else if (next === 'join' || next === 'order' || next === 'group') cursor.advance();
@@ -268,6 +253,9 @@ class QueryReader {
     this.outerPlaces.push(this.place);
     this.place = place;
     this.cursor.advance();
+    if (this.outerPlaces.length <= MAX_DEPTH) return;
+    this.found.require('write', 'nested too deeply');
+    this.cursor.seek(';');
   }
 
   private close(): void {
@@ -286,8 +274,6 @@ class QueryReader {
     }
   }
 }
-
-const MYSQL_MODIFIERS: ReadonlySet<string> = new Set(['low_priority', 'high_priority', 'delayed', 'ignore']);
 
 /** Reads a SELECT, VALUES, TABLE, WITH, INSERT, REPLACE, UPDATE, DELETE or MERGE. */
 export function readQuery(cursor: Cursor, found: Findings): void {

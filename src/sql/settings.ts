@@ -39,13 +39,11 @@ function takePostgresName(cursor: Cursor): string {
 /** After SET. */
 export function readPostgresSet(cursor: Cursor, found: Findings): void {
   found.require('primary-read', 'SET');
-  const isPrefix = cursor.peek(1) === '.';
-  const local = !isPrefix && cursor.accept('local');
-  if (!isPrefix && cursor.peek(1) !== 'authorization' && cursor.peek(1) !== 'characteristics') cursor.accept('session');
+  const local = cursor.accept('local');
+  if (cursor.peek(1) !== 'authorization' && cursor.peek(1) !== 'characteristics') cursor.accept('session');
   // Here SESSION does not make SET TRANSACTION last, as it does on MySQL.
-  if (cursor.peek(1) !== '.' && cursor.accept('transaction'))
-    openTransaction('configure', readModes(cursor), false, found);
-  else if (local || (cursor.is('constraints') && !isPrefix)) return;
+  if (cursor.accept('transaction')) openTransaction('configure', readModes(cursor), false, found);
+  else if (local || cursor.is('constraints')) return;
   else if (cursor.accept('session', 'characteristics')) changeDefaultModes('default_transaction', cursor, found);
   else {
     const name = cursor.isWord() ? takePostgresName(cursor) : undefined;
@@ -72,6 +70,10 @@ export function readUse(found: Findings): void {
 
 /** One item of MySQL's SET, up to its value. Says whether it is a setting that can be sent again. */
 function readAssignment(scope: string | undefined, cursor: Cursor, found: Findings): boolean {
+  if (cursor.is('password') || cursor.is('default') || cursor.is('resource')) {
+    found.require('write', `SET ${cursor.token.toUpperCase()}`);
+    return false;
+  }
   if (cursor.accept('<@>')) {
     found.assignVariable();
     return false;
@@ -105,10 +107,6 @@ function readAssignment(scope: string | undefined, cursor: Cursor, found: Findin
 
 /** After SET. */
 export function readMysqlSet(cursor: Cursor, found: Findings): void {
-  if (cursor.is('password') || cursor.is('default') || cursor.is('resource')) {
-    found.require('write', `SET ${cursor.token.toUpperCase()}`);
-    return;
-  }
   found.require('primary-read', 'SET');
   if (cursor.accept('transaction')) openTransaction('configure', readModes(cursor), true, found);
   else if (cursor.accept('global', 'transaction')) found.require('write', 'SET GLOBAL');

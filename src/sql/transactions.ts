@@ -37,12 +37,13 @@ export function openTransaction(
   const pending = found.pendingTransaction;
   // MySQL configures before it begins, PostgreSQL after.
   const earlier = pending?.verb === 'configure' || !mysql ? pending : undefined;
-  found.pendingTransaction = {
+  const opened = {
     verb: pending?.verb === 'begin' ? 'begin' : verb,
     readOnly: modes.readOnly ?? earlier?.readOnly,
     serializable: modes.serializable ?? earlier?.serializable,
   };
-  control(found, found.pendingTransaction);
+  found.pendingTransaction = opened;
+  control(found, opened);
 }
 
 export function endTransaction(verb: 'commit' | 'rollback', found: Findings): void {
