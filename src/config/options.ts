@@ -1,0 +1,195 @@
+import type { ConnectionOptions as TlsConnectionOptions } from 'node:tls';
+import type { Logger } from '../base/logger.js';
+import type { ConsistencyMode } from '../consistency/consistency-settings.js';
+import type { HealthCheck, OnConnect } from '../driver/query-result.js';
+import type { AlgorithmName, Scheduler } from '../routing/scheduler.js';
+import type {
+  AlgorithmSpelling,
+  ForeignConnectionOptions,
+  ForeignLimitOptions,
+  ForeignReplicationOptions,
+  ForeignTopLevelOptions,
+} from './foreign-options.js';
+
+/** `undefined` inherits; `null` goes back to the default. */
+export type Setting<T> = T | null | undefined;
+
+export type DialectName = 'postgres' | 'mysql' | 'mariadb' | 'postgresql' | 'pgsql' | 'pg' | 'mysql2';
+
+export type LogLevel = 'trace' | 'debug' | 'info' | 'warn' | 'error' | 'fatal' | 'silent';
+
+export type TlsMode = 'disable' | 'require' | 'no-verify' | 'verify-ca' | 'verify-full';
+
+/** Options of `tls.connect`. */
+export type TlsOptions = { [Key in keyof TlsConnectionOptions]?: Setting<TlsConnectionOptions[Key]> } & {
+  /** Sequelize's flag. Any object turns TLS on. */
+  require?: boolean;
+};
+
+/** The limits of one node's connections. */
+export interface PoolLimitOptions extends ForeignLimitOptions {
+  /** Connections kept open while idle. Default 0. */
+  min?: Setting<number | string>;
+  /** Default 10. */
+  max?: Setting<number | string>;
+  /** Default 30 s. */
+  idleTimeoutMs?: Setting<number>;
+  /** Jittered. Default 30 min. */
+  maxLifetimeMs?: Setting<number>;
+  /** Default 5 s. */
+  connectTimeoutMs?: Setting<number>;
+  /** A longer wait for a connection fails with `POOL_TIMEOUT`. Default 10 s. */
+  acquireTimeoutMs?: Setting<number>;
+  /** Further callers fail with `POOL_FULL`. Default 10,000. */
+  maxWaiting?: Setting<number>;
+  /** A connection held for longer is logged with its caller's stack; 0 turns that off. Default 30 s. */
+  heldWarningMs?: Setting<number>;
+}
+
+/** Set at the top, on a pool or on a node; the nearest wins. `ssl`, `pool` and `driverOptions` merge key by key. */
+export interface ConnectionOptions extends ForeignConnectionOptions {
+  /** Optional when a URL gives it. */
+  dialect?: Setting<DialectName>;
+  /** `postgres://`, `mysql://` or `mariadb://`. The keys beside it win over its parts. */
+  url?: Setting<string | URL>;
+  /** A name, an address, or a socket path that starts with `/`. A list makes a node of each. Default `localhost`. */
+  host?: Setting<string | readonly string[]>;
+  /** Default 5432 or 3306. */
+  port?: Setting<number | string>;
+  /** Replaces `host`. On PostgreSQL the socket's directory, on MySQL the socket file. */
+  socketPath?: Setting<string>;
+  user?: Setting<string>;
+  /** A function is called for each new connection, which suits tokens that expire. */
+  password?: Setting<string | (() => string | undefined | Promise<string | undefined>)>;
+  database?: Setting<string>;
+  /** The certificate and host name are checked unless you say otherwise. */
+  ssl?: Setting<boolean | TlsMode | TlsOptions>;
+  /** MySQL's connection character set. PostgreSQL takes only `utf8`. */
+  charset?: Setting<string>;
+  /** MySQL's connection collation. Wins over `charset`. */
+  collation?: Setting<string>;
+  /** On PostgreSQL the connection's `TimeZone`; on MySQL the zone in which mysql2 reads and writes dates. */
+  timezone?: Setting<string>;
+  /** PostgreSQL's `search_path`. */
+  searchPath?: Setting<string>;
+  /** Passed to `pg` or `mysql2` for each connection. */
+  driverOptions?: Setting<object>;
+  pool?: Setting<PoolLimitOptions>;
+}
+
+export interface NodeOptions extends ConnectionOptions {
+  /** Names the node in results, events and logs. Default `host:port`. */
+  name?: Setting<string>;
+  /** Its share under `weighted` and `hash`. Default 1. */
+  weight?: Setting<number | string>;
+}
+
+/** Options, a URL, `host` or `host:port`. */
+export type NodeInput = NodeOptions | string | URL;
+
+export interface ReplicationOptions extends ForeignReplicationOptions {
+  /** The primary, or the nodes that may be the primary. Default: the shared settings. */
+  write?: Setting<NodeInput | readonly NodeInput[]>;
+  read?: Setting<NodeInput | readonly NodeInput[]>;
+  /** Further pools of replicas, used only when named. */
+  groups?: Setting<Readonly<Record<string, Setting<NodeInput | readonly NodeInput[]>>>>;
+  /** Polled for the list of replicas. A failed or empty answer keeps the last list. */
+  discover?: Setting<() => Promise<readonly NodeInput[]>>;
+  /** Default 5 s. */
+  discoverIntervalMs?: Setting<number>;
+}
+
+export interface FallbackOptions {
+  /** `primary` (the default), `read` or the name of a group. */
+  to?: Setting<string>;
+  /** How many displaced reads run there at once. Default: no limit. */
+  maxConcurrent?: Setting<number>;
+}
+
+/** How one pool picks its node, and what its nodes inherit. */
+export interface PoolOptions extends ConnectionOptions, PoolLimitOptions {
+  /** Default `round-robin`; for `write`, `priority`. */
+  algorithm?: Setting<AlgorithmName | AlgorithmSpelling | Scheduler>;
+  /** Where reads go when no replica is left: the primary (`true`, the default), a pool by name, or nowhere (`false`). */
+  fallback?: Setting<boolean | string | FallbackOptions>;
+  /** A replica further behind takes no reads. Default 10 s. */
+  maxLagMs?: Setting<number>;
+}
+
+export interface HealthOptions {
+  /** Time between probes. Default 500 ms. */
+  intervalMs?: Setting<number>;
+  /** A node whose probe takes longer is blacklisted. Default 2 s. */
+  timeoutMs?: Setting<number>;
+  /** The least time out of rotation. It doubles while a node flaps. Default 1 s. */
+  blacklistMs?: Setting<number>;
+  /** Where the doubling stops. Default 30 s, or `blacklistMs` if that is more. */
+  maxBlacklistMs?: Setting<number>;
+  /** Runs with each probe, and fails it by returning `false` or throwing. */
+  check?: Setting<HealthCheck>;
+}
+
+export interface FailoverOptions {
+  /** Send writes to a replica once it is seen to be promoted. Default true. */
+  followPromotion?: Setting<boolean>;
+  /** How long an unsent write waits for a primary. Default 10 s. */
+  waitMs?: Setting<number>;
+}
+
+export interface ConsistencyOptions {
+  /** Default `causal`. */
+  mode?: Setting<ConsistencyMode>;
+  /** How long a read waits for a replica to catch up with its caller's write. Default 20 ms. */
+  waitMs?: Setting<number>;
+  /** In `sticky` mode, how long after a write reads stay on the primary. Default 2 s. */
+  stickyMs?: Setting<number>;
+}
+
+/** Tables and functions are given as `name` or `schema.name`, in any case. */
+export interface RoutingOptions {
+  /** `primary` makes replicas opt-in. Default `replica`. */
+  reads?: Setting<'replica' | 'primary'>;
+  /** Statements that name one of these run on the primary. */
+  primaryTables?: Setting<readonly string[]>;
+  /** Statements that call one of these run on the primary. */
+  primaryFunctions?: Setting<readonly string[]>;
+  /** For each table, the group that reads it. */
+  groupTables?: Setting<Readonly<Record<string, string>>>;
+  /** One replica for a whole session. Default false. */
+  pinReplica?: Setting<boolean>;
+}
+
+/** An ioredis client: standalone, Sentinel or Cluster. It stays yours to close. */
+export interface RedisClient {
+  defineCommand(name: string, definition: { lua: string }): void;
+}
+
+export type RedisOptions = ({ client: RedisClient; url?: undefined } | { url: string | URL; client?: undefined }) & {
+  /** Starts every key. Default `replicated-db`. */
+  prefix?: Setting<string>;
+};
+
+export interface ReplicatedDatabaseOptions extends ConnectionOptions, ForeignTopLevelOptions {
+  /** Names the cluster in tokens and Redis keys. Default `host:port/database` of the first write node. */
+  name?: Setting<string>;
+  /** Without it the shared settings are the one node. */
+  replication?: Setting<ReplicationOptions | false>;
+  /** By pool: `write`, `read` or the name of a group. */
+  pools?: Setting<Readonly<Record<string, Setting<PoolOptions>>>>;
+  /** Runs on each new connection of each node. */
+  onConnect?: Setting<OnConnect>;
+  health?: Setting<HealthOptions>;
+  failover?: Setting<FailoverOptions>;
+  consistency?: Setting<ConsistencyOptions>;
+  routing?: Setting<RoutingOptions>;
+  /** Shares rotation, load and write positions between app servers. */
+  redis?: Setting<RedisClient | string | URL | RedisOptions | false>;
+  /** Keep repeated statements prepared on each connection. Default true. */
+  prepare?: Setting<boolean>;
+  /** Send statements without waiting for earlier answers, where that is safe. Default true. */
+  pipeline?: Setting<boolean>;
+  /** Add a comment to each statement that says how it was routed. Default false. */
+  sqlComments?: Setting<boolean>;
+  /** A pino logger, or a level to make one with. Default: silent. */
+  logger?: Setting<Logger | LogLevel | false>;
+}
