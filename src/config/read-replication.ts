@@ -25,7 +25,7 @@ interface ReplicationFields {
 
 export type GivenReplication = Given<ReplicationFields>;
 
-const RESERVED_GROUP_NAMES: readonly string[] = [WRITE_POOL, READ_POOL, 'primary', 'replica', ''];
+export const RESERVED_GROUP_NAMES: readonly string[] = [WRITE_POOL, READ_POOL, 'primary', 'replica', ''];
 
 export function readReplication(value: unknown, place: Place): GivenReplication | undefined {
   if (value === false) return undefined;

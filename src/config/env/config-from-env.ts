@@ -1,0 +1,120 @@
+import { READ_POOL, WRITE_POOL } from '../../topology/node-settings.js';
+import type { NodeOptions, ReplicatedDatabaseOptions } from '../options.js';
+import { Place } from '../problems.js';
+import { readRedisUrl } from '../read-redis.js';
+import { RESERVED_GROUP_NAMES } from '../read-replication.js';
+import { type Entry, EnvNode, reportConflict } from './env-node.js';
+import { type Env, type Meaning, meaningOf, splitList, type Variable, variablesOf } from './variables.js';
+
+export interface EnvOptions {
+  /** With `ORDERS`, only `ORDERS_DATABASE_URL`, `ORDERS_DB_HOST` and so on are read. */
+  readonly prefix?: string | undefined;
+}
+
+interface EnvPool {
+  /** `DB_READ_PORT` and the like: for every node of the pool. */
+  readonly common: EnvNode;
+  /** By their text, so that an address given twice is one node. */
+  readonly listed: Map<string, EnvNode>;
+  readonly numbered: Map<number, EnvNode>;
+}
+
+/**
+ * Options from `DATABASE_URL`, `DB_HOST` and their relatives.
+ * Throws `INVALID_CONFIG` with the names of the variables at fault, never their values.
+ */
+export function configFromEnv(env: Env = process.env, options: EnvOptions = {}): ReplicatedDatabaseOptions {
+  const prefix = options.prefix ? options.prefix.replace(/_?$/, '_') : '';
+  const root = new Place();
+  const shared = new EnvNode();
+  const pools = new Map<string, EnvPool>();
+  let redis: Entry | undefined;
+  for (const variable of variablesOf(env, prefix)) {
+    const { bareName, value } = variable;
+    const place = root.at(variable.name);
+    const meaning = meaningOf(bareName);
+    if (bareName === 'DATABASE_REDIS_URL' || bareName === 'DB_REDIS_URL') {
+      readRedisUrl(value, place);
+      reportConflict('Redis URL', redis, { value, place });
+      redis = { value, place };
+    } else if (meaning?.pool !== undefined) {
+      addToPool(pools, meaning.pool, meaning, variable, place);
+    } else if (meaning !== undefined) {
+      shared.set(meaning.setting, value, place);
+    }
+  }
+  checkAgreement(shared, pools);
+  root.throwIfProblems();
+  if (
+    !shared.claim('url') &&
+    !shared.claim('host') &&
+    !shared.claim('socketPath') &&
+    !pools.get(WRITE_POOL)?.listed.size
+  ) {
+    root.at(`${prefix}DATABASE_URL`).report(`Is not set, and neither is ${prefix}DB_HOST or ${prefix}DB_WRITE_HOST.`);
+    throw root.error();
+  }
+  return { ...shared.options, ...replicationOptions(shared, pools), ...(redis && { redis: redis.value }) };
+}
+
+function addToPool(
+  pools: Map<string, EnvPool>,
+  name: string,
+  { setting, number }: Meaning,
+  variable: Variable,
+  place: Place,
+): void {
+  if (variable.bareName.startsWith('DATABASE_') && name !== READ_POOL && RESERVED_GROUP_NAMES.includes(name)) {
+    place.report(`A group of replicas cannot be named ${name}.`);
+  }
+  const pool: EnvPool = pools.get(name) ?? { common: new EnvNode(), listed: new Map(), numbered: new Map() };
+  pools.set(name, pool);
+  if (number !== undefined) {
+    pool.numbered.set(number, (pool.numbered.get(number) ?? new EnvNode()).set(setting, variable.value, place));
+  } else if (setting === 'url' || setting === 'host' || setting === 'socketPath') {
+    const items = setting === 'socketPath' ? [variable.value] : splitList(variable.value, setting);
+    for (const item of items) pool.listed.set(item, new EnvNode().set(setting, item, place));
+  } else {
+    pool.common.set(setting, variable.value, place);
+  }
+}
+
+function checkAgreement(shared: EnvNode, pools: ReadonlyMap<string, EnvPool>): void {
+  const nodes = [...pools.values()].flatMap((pool) => [
+    pool.common,
+    ...pool.listed.values(),
+    ...pool.numbered.values(),
+  ]);
+  const [dialect, ...others] = [shared, ...nodes].flatMap((node) => node.claim('dialect') ?? []);
+  for (const other of others) reportConflict('dialect', dialect, other);
+
+  // `DB_HOST` is a default that `DB_WRITE_HOST` overrides, but `DATABASE_URL` names the primary itself.
+  const writeHosts = [...(pools.get(WRITE_POOL)?.listed.values() ?? [])].map((node) => node.claim('host'));
+  const urlHost = shared.claim('url') && shared.claim('host');
+  if (!writeHosts.some((host) => host?.value === urlHost?.value)) reportConflict('primary', urlHost, writeHosts[0]);
+}
+
+function nodesOf(pool: EnvPool | undefined): NodeOptions[] {
+  const numbered = [...(pool?.numbered ?? [])].sort(([a], [b]) => a - b).map(([, node]) => node);
+  const all = [...(pool?.listed.values() ?? []), ...numbered].map((node) => node.options);
+  return [...new Map(all.map((node) => [JSON.stringify(node), node])).values()];
+}
+
+function replicationOptions(shared: EnvNode, pools: ReadonlyMap<string, EnvPool>): ReplicatedDatabaseOptions {
+  if (pools.size === 0) return {};
+  const write = nodesOf(pools.get(WRITE_POOL));
+  const groups = [...pools].filter(([name]) => name !== WRITE_POOL && name !== READ_POOL);
+  const common = [...pools]
+    .map(([name, pool]) => [name, pool.common.options] as const)
+    .filter(([, options]) => Object.keys(options).length > 0);
+  return {
+    // A numbered replica that gives only a port is on the primary's host.
+    ...(!shared.claim('host') && !shared.claim('socketPath') && write[0]),
+    replication: {
+      ...(write.length > 0 && { write }),
+      read: nodesOf(pools.get(READ_POOL)),
+      ...(groups.length > 0 && { groups: Object.fromEntries(groups.map(([name, pool]) => [name, nodesOf(pool)])) }),
+    },
+    ...(common.length > 0 && { pools: Object.fromEntries(common) }),
+  };
+}

@@ -1,0 +1,56 @@
+import { type Layer, mergeLayers } from '../layer.js';
+import type { NodeOptions } from '../options.js';
+import type { Place } from '../problems.js';
+import { CONNECTION_FIELDS } from '../read-connection.js';
+import type { EnvSetting } from './variables.js';
+
+export interface Entry {
+  readonly value: string;
+  /** Its path is the name of the variable. */
+  readonly place: Place;
+}
+
+/** The variables that describe one node, or that several nodes share. */
+export class EnvNode {
+  readonly #options: Record<string, unknown> = {};
+  /** What each variable says, the parts of a URL included, in a form that can be compared. */
+  readonly #claims: Map<string, Entry> = new Map();
+
+  get options(): NodeOptions {
+    return { ...this.#options };
+  }
+
+  /** The value of a setting, whether its own variable or the URL gave it. */
+  claim(setting: EnvSetting): Entry | undefined {
+    return this.#claims.get(setting);
+  }
+
+  set(setting: EnvSetting, value: string, place: Place): this {
+    const read = CONNECTION_FIELDS[setting](value, place);
+    if (read === undefined) return this;
+    if (setting === 'url') {
+      const layers = read as Layer[];
+      const { host, port, socketPath, database, user, password } = mergeLayers(layers);
+      this.#state({ url: value, dialect: layers[0]?.dialect, host, port, socketPath, database, user, password }, place);
+      this.#state({ sslmode: new URLSearchParams(value.split('?')[1]).get('sslmode') ?? undefined }, place);
+    } else {
+      this.#state({ [setting]: setting === 'sslmode' ? value : read }, place);
+    }
+    this.#options[setting] = setting === 'port' || setting === 'dialect' ? read : value;
+    return this;
+  }
+
+  #state(claims: Readonly<Record<string, unknown>>, place: Place): void {
+    for (const [setting, claimed] of Object.entries(claims)) {
+      if (claimed === undefined) continue;
+      const entry = { value: String(claimed), place };
+      reportConflict(setting, this.#claims.get(setting), entry);
+      this.#claims.set(setting, entry);
+    }
+  }
+}
+
+export function reportConflict(setting: string, earlier: Entry | undefined, later: Entry | undefined): void {
+  if (earlier === undefined || later === undefined || earlier.value === later.value) return;
+  later.place.report(`Conflicts with ${earlier.place.path}, which gives another ${setting}.`);
+}
