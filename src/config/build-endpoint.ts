@@ -6,6 +6,7 @@ import type { SqlDialect } from '../sql/statement.js';
 import { overlay } from './fields.js';
 import type { ConnectionValues, Password } from './layer.js';
 import type { Place } from './problems.js';
+import { acceptAnyHostName } from './read-tls.js';
 
 type Values = Partial<ConnectionValues>;
 
@@ -23,7 +24,7 @@ export function buildEndpoint(dialect: SqlDialect, host: string, values: Values,
     user: values.user,
     password: passwordSource(values.password),
     database: values.database,
-    ssl: values.ssl && concealed(values.ssl as ConnectionOptions),
+    ssl: values.ssl && concealed(tlsOptions(dialect, values.ssl as ConnectionOptions)),
     driverOptions: concealed(dialect === 'postgres' ? postgresOptions(values, place) : mysqlOptions(values, place)),
   });
 }
@@ -45,6 +46,11 @@ function passwordSource(password: Password | undefined): Endpoint['password'] {
 function concealed<T extends object>(options: T): Readonly<T> {
   const value = (): string => `{ ${Object.keys(options).join(', ')} }`;
   return Object.freeze(Object.defineProperty({ ...options }, inspect.custom, { value }));
+}
+
+/** mysql2 ignores `checkServerIdentity`, and has a flag of its own for `verify-ca`. */
+function tlsOptions(dialect: SqlDialect, ssl: ConnectionOptions): ConnectionOptions & { verifyIdentity?: boolean } {
+  return dialect === 'mysql' && ssl.checkServerIdentity === acceptAnyHostName ? { ...ssl, verifyIdentity: false } : ssl;
 }
 
 function postgresOptions(values: Values, place: Place): Record<string, unknown> {

@@ -5,12 +5,14 @@ import { choice, filledText, isRecord, type Reader } from './readers.js';
 
 type Tls = ConnectionValues['ssl'];
 
+export function acceptAnyHostName(): undefined {}
+
 /** No mode falls back to plain text, and only `no-verify` trusts an unknown certificate. */
 const TLS_BY_MODE: Readonly<Record<string, Tls>> = {
   disable: false,
   require: {},
   'no-verify': { rejectUnauthorized: false },
-  'verify-ca': { rejectUnauthorized: true, checkServerIdentity: (): undefined => undefined },
+  'verify-ca': { rejectUnauthorized: true, checkServerIdentity: acceptAnyHostName },
   'verify-full': { rejectUnauthorized: true, checkServerIdentity: null },
 };
 
