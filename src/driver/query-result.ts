@@ -17,6 +17,8 @@ export interface QueryResult<R = Row> {
   insertId: number | string | undefined;
   /** The name of the node that answered. */
   node: string;
+  /** Every result, when the text gave several. The other fields are then those of the last one with columns. */
+  results?: QueryResult[];
 }
 
 export interface NodeInfo {

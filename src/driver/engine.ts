@@ -1,0 +1,38 @@
+import type { SqlDialect } from '../sql/statement.js';
+import type { Connection, FailureKind } from './connection.js';
+import type { Endpoint } from './endpoint.js';
+import type { QueryResult } from './query-result.js';
+import type { Inspector } from './report.js';
+
+export type IsolationLevel = 'read uncommitted' | 'read committed' | 'repeatable read' | 'serializable';
+
+export interface ConnectRequest {
+  readonly endpoint: Endpoint;
+  readonly password: string | undefined;
+  readonly readOnly: boolean;
+  /** Aborting it destroys the socket of a connect that is still under way. */
+  readonly signal: AbortSignal;
+}
+
+/** All that differs between PostgreSQL and MySQL, apart from their grammar. */
+export interface Engine {
+  readonly dialect: SqlDialect;
+  /** Whether a rollback undoes `SET`. */
+  readonly transactionalSettings: boolean;
+  readonly serializableOnReplica: boolean;
+  connect(request: ConnectRequest): Promise<Connection>;
+  diagnoseConnect(error: Error): Extract<FailureKind, 'lost' | 'refused' | 'busy'>;
+  inspect(connection: Connection): Inspector;
+  beginStatements(isolation: IsolationLevel | undefined, readOnly: boolean): string[];
+  /** Whether the answer to a COMMIT says that the server rolled back instead. */
+  wasRolledBack(answer: unknown): boolean;
+  /** One for each statement of the text. */
+  toResults(answer: unknown, node: string): QueryResult[];
+}
+
+/** Of several results, the last that has columns stands for all. */
+export function toResult(engine: Engine, answer: unknown, node: string): QueryResult {
+  const results = engine.toResults(answer, node);
+  if (results.length === 1) return results[0] as QueryResult;
+  return { ...((results.findLast(({ fields }) => fields.length > 0) ?? results.at(-1)) as QueryResult), results };
+}

@@ -1,0 +1,56 @@
+import type { Socket } from 'node:net';
+import { untilAborted } from '../base/deadlines.js';
+import { toError } from '../base/errors.js';
+import type { Connection } from './connection.js';
+
+const GOODBYE_TIMEOUT_MS = 500;
+
+/** A peer that vanished in mid-statement is found by TCP itself after this much silence. */
+export const KEEP_ALIVE_DELAY_MS = 10_000;
+
+/** The socket never keeps the process alive; calls in progress do that. It is destroyed if `logIn` fails. */
+export async function finishConnecting(
+  connection: Connection,
+  socket: Partial<Socket>,
+  signal: AbortSignal,
+  logIn: () => Promise<void>,
+): Promise<Connection> {
+  socket.unref?.();
+  try {
+    await untilAborted(logIn(), signal);
+    return connection;
+  } catch (error) {
+    connection.destroy(toError(error));
+    throw error;
+  }
+}
+
+/** Lets `sayGoodbye` end the socket, without waiting for a server that may never close its side. */
+export function closeSocket(socket: Socket, sayGoodbye: () => void): Promise<void> {
+  if (socket.destroyed) return Promise.resolve();
+  return new Promise((resolve) => {
+    const finish = (): void => {
+      clearTimeout(timer);
+      socket.destroy();
+      resolve();
+    };
+    const timer = setTimeout(finish, GOODBYE_TIMEOUT_MS).unref();
+    socket.once('close', finish).once('finish', finish);
+    sayGoodbye();
+  });
+}
+
+/** Holds back writes until the callers that are ready now have all sent, so that they share one system call. */
+export function batchWrites(socket: Socket): void {
+  if (socket.writableCorked > 0) return;
+  socket.cork();
+  process.nextTick(uncork, socket);
+}
+
+function uncork(socket: Socket): void {
+  socket.uncork();
+}
+
+export function isNetworkError(error: NodeJS.ErrnoException): boolean {
+  return error.syscall !== undefined || /^E(CONN|TIMEDOUT|PIPE|HOST|NET|NOTFOUND|AI_|ADDR)/.test(error.code ?? '');
+}

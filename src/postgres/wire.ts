@@ -1,0 +1,21 @@
+import type { EventEmitter } from 'node:events';
+import type { Socket } from 'node:net';
+import type { Client } from 'pg';
+
+/** pg's protocol connection, which custom queries are handed. Its typings leave these members out. */
+export interface Wire extends EventEmitter {
+  readonly stream: Socket;
+  parsedStatements: Record<string, string>;
+  close(target: { type: 'S' | 'P'; name: string }): void;
+  execute(request: { portal: string; rows: number }): void;
+  flush(): void;
+  sync(): void;
+}
+
+export type NativeClient = Omit<Client, 'connection' | 'pipeline'> & {
+  readonly connection: Wire;
+  readonly processID: number;
+  readonly secretKey: number;
+  /** Missing in a pg that cannot pipeline. */
+  pipeline?: boolean;
+};
