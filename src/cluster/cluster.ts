@@ -1,0 +1,198 @@
+import { Broadcast } from '../base/broadcast.js';
+import { nowMs } from '../base/clock.js';
+import { ReplicatedDatabaseError } from '../base/errors.js';
+import type { Settings } from '../config/settings.js';
+import type { Engine } from '../driver/engine.js';
+import { Monitor } from '../health/monitor.js';
+import { LagMeter } from '../topology/lag-meter.js';
+import { Node, type NodeContext } from '../topology/node.js';
+import { type NodeHealth, type Observation, transition } from '../topology/node-health.js';
+import { type NodeSettings, READ_POOL, WRITE_POOL } from '../topology/node-settings.js';
+import { assignRoles, initialRoles, isDiverged, type Member, type Roles } from '../topology/roles.js';
+import { ChangeTeller } from './change-teller.js';
+import type { Announcer } from './events.js';
+import { buildView, EMPTY_VIEW, type View } from './view.js';
+
+/** The nodes of one database. It applies what is observed of them, and keeps the view that queries pick from. */
+export class Cluster {
+  nodes: readonly Node[] = [];
+  view: View = EMPTY_VIEW;
+  roles: Roles;
+  /** Notified after every observation. */
+  readonly changes: Broadcast = new Broadcast();
+  /** When a primary last acknowledged a write of this process. */
+  lastWriteAtMs: number | undefined;
+  readonly #settings: Settings;
+  readonly #nodeContext: NodeContext;
+  readonly #monitors = new WeakMap<Node, Monitor>();
+  readonly #lagMeter: LagMeter;
+  readonly #teller: ChangeTeller;
+  readonly #multiPrimary: boolean;
+  #followedElsewhere: string | undefined;
+  #phase: 'new' | 'probing' | 'serving' | 'closed' = 'new';
+
+  constructor(settings: Settings, engine: Engine, announcer: Announcer) {
+    this.#settings = settings;
+    const writeEndpoint = (settings.nodes[0] as NodeSettings).endpoint;
+    this.#nodeContext = { engine, onConnect: settings.onConnect, writeEndpoint };
+    this.#lagMeter = new LagMeter(settings.health.intervalMs);
+    this.#multiPrimary = settings.pools.get(WRITE_POOL)?.algorithm !== 'priority';
+    this.nodes = settings.nodes.map((node) => this.#createNode(node));
+    this.roles = initialRoles(this.nodes.map(toMember), this.#multiPrimary);
+    this.#teller = new ChangeTeller(announcer, this.roles);
+    this.#applyRoles();
+  }
+
+  find(name: string): Node | undefined {
+    return this.nodes.find((node) => node.name === name);
+  }
+
+  monitor(node: Node): Monitor {
+    return this.#monitors.get(node) as Monitor;
+  }
+
+  startProbing(): void {
+    if (this.#phase !== 'new') return;
+    this.#phase = 'probing';
+    void this.probeAll();
+  }
+
+  /** Roles are first assigned now, so that the node which happened to answer first is not preferred. */
+  startServing(): void {
+    if (this.#phase !== 'probing') return;
+    this.#phase = 'serving';
+    this.#update();
+  }
+
+  async probeAll(): Promise<void> {
+    await Promise.all(this.nodes.map((node) => this.monitor(node).probe()));
+  }
+
+  observe(node: Node, observation: Observation): void {
+    if (this.#phase === 'closed') return;
+    const before = node.health;
+    const hadPrimary = this.view.writers.length > 0;
+    this.#transition(node, observation);
+    if (observation.type === 'answered' && node.health !== before) this.#measureLag(node);
+    if (node.health === before) return;
+    if (observation.type === 'restore') {
+      this.roles = { ...this.roles, deposed: new Set([...this.roles.deposed].filter((name) => name !== node.name)) };
+    }
+    this.#renewConnections(node, before);
+    this.#update();
+    const promoted = node.health.promotedAtMs !== undefined && before.promotedAtMs === undefined;
+    if (promoted || (hadPrimary && this.view.writers.length === 0)) void this.probeAll();
+    if (observation.type === 'answered' && node.state === 'up' && this.#phase === 'serving')
+      node.channel(undefined).pool.fill();
+  }
+
+  /** Other app servers have followed a promotion to this node. It is believed only as far as probes bear it out. */
+  suggestPrimary(name: string | undefined): void {
+    if (name === this.#followedElsewhere) return;
+    this.#followedElsewhere = name;
+    this.#update();
+  }
+
+  add(settings: NodeSettings): Node {
+    if (this.find(settings.name)) {
+      throw new ReplicatedDatabaseError('INVALID_CONFIG', `There is already a node named "${settings.name}"`);
+    }
+    const node = this.#createNode(settings);
+    this.nodes = [...this.nodes, node];
+    if (this.#phase !== 'new') void this.monitor(node).probe();
+    return node;
+  }
+
+  /** Whatever still runs there fails with `error`. */
+  async remove(node: Node, error: Error): Promise<void> {
+    this.nodes = this.nodes.filter((other) => other !== node);
+    this.#update();
+    await Promise.all([this.monitor(node).stop(error), node.close(error)]);
+  }
+
+  async close(error: Error): Promise<void> {
+    this.#phase = 'closed';
+    this.view = EMPTY_VIEW;
+    this.changes.notify();
+    await Promise.all(this.nodes.flatMap((node) => [this.monitor(node).stop(error), node.close(error)]));
+  }
+
+  #createNode(settings: NodeSettings): Node {
+    const node = new Node(settings, this.#nodeContext);
+    const monitor = new Monitor(node, this.#nodeContext.engine, this.#settings.health, {
+      observe: (observation) => this.observe(node, observation),
+      onSilent: (error) => node.destroyConnections(error),
+      isUrgent: () => this.#phase === 'serving' && this.view.writers.length === 0,
+    });
+    this.#monitors.set(node, monitor);
+    return node;
+  }
+
+  #transition(node: Node, observation: Observation): void {
+    const { blacklistMs, maxBlacklistMs } = this.#settings.health;
+    const onlyPrimary = node.isPrimary && this.view.writers.length === 0;
+    node.health = transition(node.health, observation, { nowMs: nowMs(), blacklistMs, maxBlacklistMs, onlyPrimary });
+  }
+
+  #measureLag(node: Node): void {
+    const { report } = node.health;
+    if (!report) return;
+    const source = this.view.primaryReaders[0] ?? this.nodes.find(({ isPrimary }) => isPrimary);
+    if (node === source && report.shipped) this.#lagMeter.sample(report.serverId, report.shipped, nowMs());
+    const { askedAtMs } = node.positions;
+    const lagMs =
+      node.isPrimary || node.twinOfPrimary ? 0 : this.#lagMeter.measure(report.applied, askedAtMs, report.behindMs);
+    const maxLagMs = this.#settings.pools.get(node.pool)?.maxLagMs ?? Number.POSITIVE_INFINITY;
+    this.#transition(node, { type: 'lag', lagMs, maxLagMs });
+  }
+
+  #renewConnections(node: Node, before: NodeHealth): void {
+    const { report, generation, ban } = node.health;
+    const otherServer = before.report !== undefined && before.report.serverId !== report?.serverId;
+    if (otherServer || (ban && generation !== before.generation)) node.retireConnections();
+    if (!ban && before.ban) node.load.peak.reset();
+    // What was proven of the old server does not hold for the new one, and new lists make readers look again.
+    if (otherServer) this.view = { ...this.view, replicas: EMPTY_VIEW.replicas };
+  }
+
+  #update(): void {
+    if (this.#phase === 'closed') return;
+    if (this.#phase === 'serving') {
+      const { failover, health } = this.#settings;
+      this.roles = assignRoles(this.roles, this.nodes.map(toMember), {
+        multiPrimary: this.#multiPrimary,
+        followPromotion: failover.followPromotion,
+        overlapMs: health.timeoutMs + health.intervalMs,
+        lastWriteAtMs: this.lastWriteAtMs,
+        followedElsewhere: this.#followedElsewhere,
+      });
+    }
+    this.#applyRoles();
+    this.view = buildView(this.nodes, this.view);
+    this.#teller.tell(this.nodes, this.roles);
+    this.changes.notify();
+  }
+
+  #applyRoles(): void {
+    const { primaries, rejoined } = this.roles;
+    const primaryIds = primaries.map((name) => this.find(name)?.health.report?.serverId);
+    for (const node of this.nodes) {
+      const isPrimary = primaries.includes(node.name);
+      if (isPrimary !== node.isPrimary) {
+        // A connection is opened for one role: a replica's is read-only.
+        node.retireConnections();
+        node.positions.forgetHistory();
+      }
+      const { report } = node.health;
+      const listedIn = node.settings.pool;
+      node.isPrimary = isPrimary;
+      node.twinOfPrimary = !isPrimary && report !== undefined && primaryIds.includes(report.serverId);
+      node.diverged = isDiverged(toMember(node), this.roles, node.twinOfPrimary);
+      node.pool = isPrimary ? WRITE_POOL : listedIn === WRITE_POOL && rejoined.has(node.name) ? READ_POOL : listedIn;
+    }
+  }
+}
+
+function toMember({ name, settings, health }: Node): Member {
+  return { name, candidate: settings.pool === WRITE_POOL, health };
+}

@@ -1,0 +1,40 @@
+/** Both count beyond the node's usual round trip. */
+const QUICK_MS = 3;
+const SLOW_MS = 25;
+
+const CREDIT_TO_PIPELINE = 4;
+const MAX_CREDIT = 16;
+const MIN_PENALTY = 50;
+const MAX_PENALTY = 3200;
+const RUNS_TO_FORGIVE = 5000;
+const RUNS_TO_PREPARE = 2;
+
+/** How one SQL text has behaved, and so whether it may be prepared and may share a connection. */
+export class SpeedProfile {
+  #runs = 0;
+  #credit = 0;
+  #penalty = MIN_PENALTY;
+  #runsSinceSlow = 0;
+
+  get repeats(): boolean {
+    return this.#runs >= RUNS_TO_PREPARE;
+  }
+
+  get quick(): boolean {
+    return this.#credit >= CREDIT_TO_PIPELINE;
+  }
+
+  /** A text that is slow for some values must show ever longer runs of quick answers before it is trusted again. */
+  record(excessMs: number): void {
+    this.#runs++;
+    if (excessMs > SLOW_MS) {
+      if (this.quick) this.#penalty = Math.min(this.#penalty * 4, MAX_PENALTY);
+      this.#credit = -this.#penalty;
+      this.#runsSinceSlow = 0;
+      return;
+    }
+    if (++this.#runsSinceSlow === RUNS_TO_FORGIVE) this.#penalty = MIN_PENALTY;
+    if (excessMs <= QUICK_MS) this.#credit = Math.min(this.#credit + 1, MAX_CREDIT);
+    else if (this.#credit > 0) this.#credit--;
+  }
+}

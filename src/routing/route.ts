@@ -1,0 +1,79 @@
+import type { Catalog } from '../driver/report.js';
+import type { Statement } from '../sql/statement.js';
+import { READ_POOL, WRITE_POOL } from '../topology/node-settings.js';
+import type { RoutingSettings } from './routing-settings.js';
+
+/** Where a statement should run, before a node is picked. */
+export interface Route {
+  readonly pool: string;
+  /** It may change something: it is never sent twice, and later reads must see it. */
+  readonly write: boolean;
+  readonly reason: string;
+}
+
+/** A route by the statement alone. What is not `binding` gives way to the caller's wish. */
+export interface Verdict extends Route {
+  readonly binding: boolean;
+}
+
+/** What the caller asked for, by an option or a scope. */
+export interface Wish {
+  /** `write` for the primary, `read` for any replica, or a group. */
+  readonly pool: string;
+  readonly reason: string;
+}
+
+export const REFUSED_BY_REPLICA: Verdict = onPrimary(true, 'a replica refused it');
+
+export function judge(statement: Statement, settings: RoutingSettings, catalog: Catalog | undefined): Verdict {
+  const { access, reason, tables, functions } = statement;
+  if (access === 'write') return onPrimary(true, reason);
+
+  const listedFunction = functions.find((name) => isListed(settings.primaryFunctions, name));
+  if (listedFunction) return onPrimary(true, `function ${listedFunction} is in routing.primaryFunctions`);
+  const writingFunction = functions.find((name) => catalog?.writingFunctions.has(bareName(name)));
+  if (writingFunction) return onPrimary(true, `function ${writingFunction} may write`);
+  const writingView = tables.find((name) => catalog?.writingViews.has(bareName(name)));
+  if (writingView) return onPrimary(true, `view ${writingView} calls a function that may write`);
+
+  if (access === 'primary-read') return onPrimary(false, reason);
+  const unreplicated = tables.find((name) => catalog?.unreplicatedTables.has(bareName(name)));
+  if (unreplicated) return onPrimary(false, `${unreplicated} is unlogged or a sequence`);
+  const listedTable = tables.find((name) => isListed(settings.primaryTables, name));
+  if (listedTable) return onPrimary(false, `table ${listedTable} is in routing.primaryTables`);
+
+  for (const [listed, pool] of settings.groupTables) {
+    const table = tables.find((name) => isSameName(listed, name));
+    if (table) return { pool, write: false, binding: false, reason: `table ${table} is in routing.groupTables` };
+  }
+  return defaultRead(settings, reason);
+}
+
+export function defaultRead({ reads }: RoutingSettings, reason: string): Verdict {
+  if (reads === 'replica') return { pool: READ_POOL, write: false, binding: false, reason };
+  return { pool: WRITE_POOL, write: false, binding: false, reason: 'routing.reads is primary' };
+}
+
+export function route(verdict: Verdict, wish: Wish | undefined): Route {
+  if (!wish || verdict.binding) return verdict;
+  // Asking for a replica does not take a table away from its group.
+  if (wish.pool === READ_POOL && verdict.pool !== WRITE_POOL) return verdict;
+  return { pool: wish.pool, write: false, reason: wish.reason };
+}
+
+export function onPrimary(write: boolean, reason: string): Verdict {
+  return { pool: WRITE_POOL, write, binding: true, reason };
+}
+
+/** Names match when their last parts do, unless both have a schema and those differ. */
+export function isSameName(a: string, b: string): boolean {
+  return a === b || a.endsWith(`.${b}`) || b.endsWith(`.${a}`);
+}
+
+function isListed(listed: readonly string[], name: string): boolean {
+  return listed.some((each) => isSameName(each, name));
+}
+
+function bareName(name: string): string {
+  return name.slice(name.lastIndexOf('.') + 1);
+}
