@@ -1,0 +1,53 @@
+import type { ConsistencyMode } from '../consistency/consistency-settings.js';
+import type { IsolationLevel } from '../driver/engine.js';
+import type { QueryResult, Row, Values } from '../driver/query-result.js';
+
+export interface QueryOptions {
+  /** `primary`, `replica` or the name of a group. A write goes to the primary whatever this says. */
+  use?: 'primary' | 'replica' | (string & {}) | undefined;
+  /** For the `hash` algorithm. */
+  key?: string | number | undefined;
+  /** For the whole call, waits and retries included. The statement is cancelled on its server. */
+  timeoutMs?: number | undefined;
+  signal?: AbortSignal | undefined;
+  /** `eventual` lets this read miss the caller's own writes. */
+  consistency?: ConsistencyMode | undefined;
+}
+
+export interface TransactionOptions {
+  isolation?: IsolationLevel | Uppercase<IsolationLevel> | undefined;
+  /** Lets it run on a replica. */
+  readOnly?: boolean | undefined;
+}
+
+export interface ReplicaOptions {
+  group?: string | undefined;
+  /** For the `hash` algorithm. */
+  key?: string | number | undefined;
+  /** Writes fail with `WRITE_PREVENTED`, except inside a nested `withPrimary`. */
+  preventWrites?: boolean | undefined;
+}
+
+export interface Explanation {
+  target: 'primary' | 'replica';
+  reason: string;
+  /** Set when the replica is one of a group. */
+  group?: string;
+}
+
+/** What runs statements: the database, a transaction, or a held connection. */
+export interface Queryable {
+  query<R = Row>(sql: string, values?: Values, options?: QueryOptions): Promise<QueryResult<R>>;
+  /** Reads ahead by a few hundred rows. Leaving the loop early frees the connection. */
+  stream<R = Row>(sql: string, values?: Values, options?: QueryOptions): AsyncGenerator<R, void, undefined>;
+  /** Commits when `body` resolves, and rolls back when it throws. Inside another, it is a savepoint. */
+  transaction<T>(body: (tx: Transaction) => T | Promise<T>, options?: TransactionOptions): Promise<T>;
+}
+
+/** One connection, for as long as the function that was given it runs. */
+export interface HeldQueryable extends Queryable {
+  /** The name of its node. */
+  readonly node: string;
+}
+
+export type Transaction = HeldQueryable;

@@ -1,0 +1,159 @@
+import type { EventEmitter } from 'node:events';
+import { ReplicatedDatabaseError } from '../base/errors.js';
+import { Activity } from '../cluster/activity.js';
+import { CatalogKeeper } from '../cluster/catalog-keeper.js';
+import { Cluster } from '../cluster/cluster.js';
+import { Announcer } from '../cluster/events.js';
+import { Membership } from '../cluster/membership.js';
+import { startUp, untilTried } from '../cluster/startup.js';
+import { watchOver } from '../cluster/watchdog.js';
+import type { Settings } from '../config/settings.js';
+import { MemoryMarkStore } from '../consistency/memory-mark-store.js';
+import type { Command } from '../driver/command.js';
+import type { Connection } from '../driver/connection.js';
+import type { Engine } from '../driver/engine.js';
+import type { Call } from '../execution/call.js';
+import { Executor } from '../execution/executor.js';
+import { NodeFinder } from '../execution/node-finder.js';
+import { Picker } from '../execution/picker.js';
+import { Recorder } from '../execution/recorder.js';
+import type { Services } from '../execution/services.js';
+import { withComment } from '../execution/sql-comment.js';
+import { stopStatement } from '../execution/stop-statement.js';
+import { createMySqlEngine } from '../mysql/engine.js';
+import { createPostgresEngine } from '../postgres/engine.js';
+import { Plans } from '../routing/plans.js';
+import type { PoolSettings } from '../routing/routing-settings.js';
+import { createScheduler } from '../routing/schedulers/create-scheduler.js';
+import { outsideScopes, ScopeSlot } from '../scope/scope-slot.js';
+import { Causality } from '../session/causality.js';
+import { SessionPart } from '../session/session-part.js';
+import type { SessionHost } from '../session/session-state.js';
+import type { Node } from '../topology/node.js';
+import { READ_POOL, WRITE_POOL } from '../topology/node-settings.js';
+import { NO_SCOPE, type Scope } from './scope.js';
+import { createSessionHost } from './session-host.js';
+
+/** Wires the parts of one database, and starts and stops them. */
+export class Core implements Services {
+  readonly settings: Settings;
+  readonly engine: Engine;
+  readonly cluster: Cluster;
+  readonly plans: Plans;
+  readonly activity: Activity;
+  readonly announcer: Announcer;
+  readonly recorder: Recorder;
+  readonly membership: Membership;
+  readonly executor: Executor;
+  readonly sessionHost: SessionHost;
+  /** Outside any session the instance counts as one. */
+  readonly instancePart: SessionPart;
+  /** The shards of one database share theirs. */
+  scopes: ScopeSlot<Scope> = new ScopeSlot();
+  readonly #catalog: CatalogKeeper;
+  readonly #picker: Picker;
+  readonly #finder: NodeFinder;
+  #starting: Promise<void> | undefined;
+  #started = false;
+  #closing: Promise<void> | undefined;
+  #stopped = false;
+
+  constructor(settings: Settings, emitter: EventEmitter) {
+    const { dialect, name, consistency } = settings;
+    this.settings = settings;
+    this.engine = dialect === 'postgres' ? createPostgresEngine() : createMySqlEngine();
+    this.announcer = new Announcer(emitter, settings.logger);
+    this.cluster = new Cluster(settings, this.engine, this.announcer);
+    this.membership = new Membership(this.cluster, settings, this.announcer);
+    this.plans = new Plans(dialect, settings.routing);
+    this.activity = new Activity(() => watchOver(this.cluster));
+    this.#catalog = new CatalogKeeper(this.cluster, this.plans, settings.logger);
+    this.recorder = new Recorder(this.cluster, this.#catalog, this.announcer, { dialect, database: name });
+    const causality = new Causality(this.cluster, consistency.waitMs);
+    this.#picker = new Picker(this.cluster, causality, this.announcer, settings, (pool) =>
+      createScheduler((settings.pools.get(pool) as PoolSettings).algorithm, { random: Math.random }),
+    );
+    this.#finder = new NodeFinder(this.cluster, this.#picker, causality, settings);
+    this.executor = new Executor(this, this.#picker, this.#finder);
+    this.sessionHost = createSessionHost(settings, causality, this.activity, new MemoryMarkStore());
+    this.instancePart = new SessionPart(consistency.stickyMs, false);
+  }
+
+  get scope(): Scope {
+    return this.scopes.current ?? NO_SCOPE;
+  }
+
+  get closed(): boolean {
+    return this.#closing !== undefined;
+  }
+
+  checkOpen(): void {
+    if (this.#closing) throw closedError();
+  }
+
+  readonly whenRoutable = (call: Call): Promise<void> | undefined => {
+    if (!this.#started) return this.#start();
+    return this.#catalog.stale && call.plan.statement.access !== 'write' ? this.#catalog.refresh() : undefined;
+  };
+
+  readonly commandFor = (call: Call, node: Node): Command =>
+    this.settings.sqlComments ? withComment(call.command, node) : call.command;
+
+  readonly stopStatement = (connection: Connection, answered: Promise<unknown>, graceMs?: number): Promise<void> =>
+    this.activity.during(() => stopStatement(connection, answered, graceMs));
+
+  connect(): Promise<void> {
+    return this.activity.during(async () => {
+      this.checkOpen();
+      const again = this.#started;
+      await this.#start();
+      if (again && !this.#hasAnswer()) await this.cluster.probeAll();
+      await untilTried(this.cluster, () => this.#stopped);
+      if (this.#stopped) throw closedError();
+      if (!this.#hasAnswer()) throw this.#finder.noNodeError(undefined, this.cluster.nodes, 'No node answers');
+    });
+  }
+
+  async isReady(writes: boolean): Promise<boolean> {
+    if (!this.#started && !this.closed) await this.activity.during(() => this.#start());
+    const { writers, primaryReaders, replicas } = this.cluster.view;
+    const readsFromPrimary = this.#picker.chain(READ_POOL).includes(WRITE_POOL) && primaryReaders.length > 0;
+    const readsFromReplica = this.#picker.chain(READ_POOL).some((pool) => replicas.has(pool));
+    const reads =
+      this.settings.routing.reads === 'primary' ? primaryReaders.length > 0 : readsFromPrimary || readsFromReplica;
+    return !this.closed && reads && (!writes || writers.length > 0);
+  }
+
+  close(timeoutMs: number): Promise<void> {
+    this.#closing ??= outsideScopes(() => {
+      this.membership.stop();
+      return this.activity.finish(timeoutMs, () => this.#stop());
+    });
+    return this.#closing;
+  }
+
+  #hasAnswer(): boolean {
+    return this.cluster.nodes.some(({ health }) => health.passes > 0);
+  }
+
+  #start(): Promise<void> {
+    this.#starting ??= outsideScopes(async () => {
+      await startUp(this.cluster, [this.membership.startDiscovery()], () => this.#stopped);
+      await this.#catalog.refresh();
+      this.#started = true;
+    });
+    return this.#starting;
+  }
+
+  async #stop(): Promise<void> {
+    const error = closedError();
+    this.#stopped = true;
+    this.#catalog.stop();
+    this.#finder.close(error);
+    await this.cluster.close(error);
+  }
+}
+
+function closedError(): Error {
+  return new ReplicatedDatabaseError('CLOSED', 'The database has been closed');
+}

@@ -1,0 +1,142 @@
+import type { Command, Variant } from '../driver/command.js';
+import { toResult } from '../driver/engine.js';
+import type { QueryResult, Values } from '../driver/query-result.js';
+import { Call, type Work } from '../execution/call.js';
+import type { Finish } from '../execution/executor.js';
+import { streamRows } from '../execution/row-stream.js';
+import { route } from '../routing/route.js';
+import { cacheKey, type QueryCache } from '../session/query-cache.js';
+import type { SettingOwner } from '../session/session-part.js';
+import { READ_POOL, WRITE_POOL } from '../topology/node-settings.js';
+import type { Explanation, QueryOptions } from './api.js';
+import { checkQuery, invalidArgument, unknownName } from './arguments.js';
+import type { Core } from './core.js';
+import { type Frame, whenFree } from './frame.js';
+import { type Scope, toKey, wishOf } from './scope.js';
+
+/** A stand-in client: it has settings and driver options of its own, on top of its caller's session. */
+export interface ClientIdentity extends SettingOwner {
+  readonly variant: Variant | undefined;
+}
+
+/** Classifies the statement, and captures what its scope and options say. */
+export function createCall(
+  core: Core,
+  scope: Scope,
+  command: Command,
+  options?: QueryOptions,
+  client?: ClientIdentity,
+): Call {
+  const wish = wishOf(scope, options?.use);
+  if (wish) checkPool(core, wish.pool);
+  const part = scope.session ? scope.session.part(core.sessionHost) : core.instancePart;
+  return new Call(command, core.plans.get(command.sql), {
+    wish,
+    key: toKey(options?.key) ?? scope.key,
+    preventWrites: scope.preventWrites,
+    part,
+    settingOwner: client ?? (part.isSession ? part : undefined),
+    settings: client ? part.settings.concat(client.settings) : part.settings,
+    variant: client?.variant,
+    consistency: options?.consistency,
+    timeoutMs: options?.timeoutMs,
+    signal: options?.signal,
+  });
+}
+
+export function checkPool({ settings }: Core, pool: string): void {
+  if (settings.pools.has(pool)) return;
+  const groups = [...settings.pools.keys()].filter((name) => name !== WRITE_POOL && name !== READ_POOL);
+  throw unknownName('group', pool, ['primary', 'replica', ...groups]);
+}
+
+/** Runs the call on the connection of the enclosing `transaction` or `withConnection`, or else by itself. May throw at once. */
+export function dispatch<T>(core: Core, scope: Scope, call: Call, finish: Finish<T>, work?: Work): Promise<T> {
+  if (!scope.frame) {
+    core.checkOpen();
+    return core.executor.run(call, finish, work);
+  }
+  return whenFree(scope.frame, (frame) => {
+    if (!frame) return dispatch(core, { ...scope, frame }, call, finish, work);
+    checkJoins(core, frame, call);
+    return frame.held.run(call, work).then((answer) => finish(answer, frame.held.node));
+  });
+}
+
+export function checkJoins(core: Core, frame: Frame, call?: Call): void {
+  if (frame.owner !== core) {
+    throw invalidArgument(
+      'This call belongs to another shard or database than the transaction or connection around it, and one connection cannot span two',
+    );
+  }
+  const verb = call?.plan.statement.control?.verb;
+  if (frame.managed && (verb === 'begin' || verb === 'commit' || verb === 'rollback')) {
+    throw invalidArgument(
+      'db.transaction() commits when its function returns and rolls back when it throws. Nest another for a savepoint',
+    );
+  }
+}
+
+export function query<R>(
+  core: Core,
+  scope: Scope,
+  sql: string,
+  values: Values | undefined,
+  options: QueryOptions | undefined,
+): Promise<QueryResult<R>> {
+  try {
+    checkQuery(sql, values, options);
+    const call = createCall(core, scope, { sql, values: values ?? undefined }, options);
+    const { cache } = call.intent.part;
+    const finish: Finish<QueryResult> = (answer, node) => toResult(core.engine, answer, node.name);
+    const result =
+      cache && !scope.frame
+        ? throughCache(core, cache, call, () => dispatch(core, scope, call, finish))
+        : dispatch(core, scope, call, finish);
+    return result as Promise<QueryResult<R>>;
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}
+
+async function throughCache(
+  core: Core,
+  cache: QueryCache,
+  call: Call,
+  run: () => Promise<QueryResult>,
+): Promise<QueryResult> {
+  const { plan, command, intent } = call;
+  const { write, pool } = route(core.plans.verdict(plan), intent.wish);
+  const repeatable = plan.statement.deterministic && plan.statement.single && !write && !core.closed;
+  const key = repeatable
+    ? cacheKey([command.sql, command.values, pool, intent.consistency, intent.part.tracker.pinned])
+    : undefined;
+  if (key === undefined) return run();
+  return cache.read(key, run, async (answer) => {
+    const disarm = call.arm();
+    return call.waitFor(answer).finally(disarm);
+  });
+}
+
+/** The scope is that of the call, not that of whoever first asks for a row. */
+export async function* stream<R>(
+  core: Core,
+  scope: Scope,
+  sql: string,
+  values: Values | undefined,
+  options: QueryOptions | undefined,
+): AsyncGenerator<R, void, undefined> {
+  checkQuery(sql, values, options);
+  const call = createCall(core, scope, { sql, values: values ?? undefined }, options);
+  const frame = await whenFree(scope.frame, async (free) => free);
+  if (frame) checkJoins(core, frame, call);
+  else core.checkOpen();
+  yield* streamRows<R>(call, frame?.held, core.executor, core);
+}
+
+export function explain(core: Core, sql: string): Explanation {
+  checkQuery(sql, undefined, undefined);
+  const { pool, reason } = core.plans.verdict(core.plans.get(sql));
+  if (pool === WRITE_POOL) return { target: 'primary', reason };
+  return { target: 'replica', reason, ...(pool === READ_POOL ? {} : { group: pool }) };
+}

@@ -1,0 +1,192 @@
+import { ignore } from '../base/deadlines.js';
+import { describeError, ReplicatedDatabaseError } from '../base/errors.js';
+import type { Command } from '../driver/command.js';
+import type { Call, Work } from '../execution/call.js';
+import type { HeldConnection } from '../execution/held-connection.js';
+import { defaultRead, onPrimary, type Route, route } from '../routing/route.js';
+import type { HeldQueryable, TransactionOptions } from './api.js';
+import { checkFunction, checkOptionNames, invalidArgument, readIsolation } from './arguments.js';
+import type { Core } from './core.js';
+import { type Frame, isWithin, occupy, whenFree } from './frame.js';
+import type { Scope } from './scope.js';
+import { checkJoins, createCall, query, stream } from './statements.js';
+
+type Body<T> = (connection: HeldQueryable) => T | Promise<T>;
+
+/** The statements that open and end one level of a transaction. */
+interface Level {
+  readonly commit: string;
+  readonly rollback: readonly string[];
+}
+
+const OUTERMOST: Level = { commit: 'COMMIT', rollback: ['ROLLBACK'] };
+const READ_WRITE: Route = onPrimary(false, 'a transaction');
+
+/** A read-only transaction is routed like a read, unless it is one that the engine's replicas cannot run. */
+export function transactionRoute(
+  { settings, engine }: Core,
+  call: Call,
+  readOnly: boolean,
+  serializable: boolean,
+): Route {
+  if (!readOnly) return READ_WRITE;
+  if (serializable && !engine.serializableOnReplica) return onPrimary(false, 'a serializable transaction');
+  return route(defaultRead(settings.routing, 'a read-only transaction'), call.intent.wish);
+}
+
+/** Sends the commands one after another, and answers with the last one's answer. */
+export function sendAll(commands: readonly Command[]): Work {
+  return (connection, done) => {
+    const sendFrom = (index: number, answer?: unknown): void => {
+      const command = commands[index];
+      if (command) connection.send(command, (error, next) => (error ? done(error) : sendFrom(index + 1, next)));
+      else done(undefined, answer);
+    };
+    sendFrom(0);
+  };
+}
+
+export async function transaction<T>(
+  core: Core,
+  scope: Scope,
+  body: Body<T>,
+  options: TransactionOptions = {},
+): Promise<T> {
+  checkFunction('transaction', body);
+  checkOptionNames('transaction', options, ['isolation', 'readOnly']);
+  const isolation = readIsolation(options.isolation);
+  const readOnly = options.readOnly === true;
+  const begin = core.engine.beginStatements(isolation, readOnly).map(toCommand);
+  return whenFree(scope.frame, async (parent) => {
+    if (!parent) {
+      core.checkOpen();
+      const call = createCall(core, scope, begin.at(-1) as Command);
+      const route = transactionRoute(core, call, readOnly, isolation === 'serializable');
+      const { held } = await core.executor.hold(call, { route, writable: !readOnly, open: sendAll(begin) });
+      try {
+        return await runLevel(core, scope, openFrame(core, held, undefined, true), OUTERMOST, body);
+      } finally {
+        await held.release();
+      }
+    }
+    checkJoins(core, parent);
+    const { held } = parent;
+    const free = occupy(parent);
+    try {
+      // Our own view of the state lags behind statements that were sent without being awaited.
+      const nested = parent.managed || (await held.idle().then(() => held.inTransaction));
+      if (nested && isolation)
+        throw invalidArgument('A nested transaction is a savepoint, and cannot have an isolation level of its own');
+      const name = `replicated_db_${depthOf(parent)}`;
+      const release = `RELEASE SAVEPOINT ${name}`;
+      for (const command of nested ? [toCommand(`SAVEPOINT ${name}`)] : begin)
+        await held.run(createCall(core, scope, command));
+      const level = nested ? { commit: release, rollback: [`ROLLBACK TO SAVEPOINT ${name}`, release] } : OUTERMOST;
+      const inner = nested && readOnly ? { ...scope, preventWrites: true } : scope;
+      return await runLevel(core, inner, openFrame(core, held, parent, true), level, body);
+    } finally {
+      free();
+    }
+  });
+}
+
+export async function withConnection<T>(core: Core, scope: Scope, body: Body<T>): Promise<T> {
+  checkFunction('withConnection', body);
+  return whenFree(scope.frame, async (parent) => {
+    if (parent) {
+      checkJoins(core, parent);
+      return body(toQueryable(core, scope, parent));
+    }
+    core.checkOpen();
+    const request = { route: onPrimary(false, 'withConnection'), writable: true, open: sendAll([]) };
+    const { held } = await core.executor.hold(createCall(core, scope, toCommand('')), request);
+    const frame = openFrame(core, held, undefined, false);
+    try {
+      return await runBody(core, scope, frame, body);
+    } finally {
+      frame.state = 'done';
+      await held.idle();
+      if (held.inTransaction && !held.connection.dead) {
+        core.settings.logger.warn(
+          { node: held.node.name },
+          'withConnection ended inside a transaction, which is rolled back',
+        );
+      }
+      await held.release();
+    }
+  });
+}
+
+function openFrame(owner: Core, held: HeldConnection, parent: Frame | undefined, managed: boolean): Frame {
+  return { owner, held, parent, managed, state: 'open', busy: undefined };
+}
+
+function depthOf(frame: Frame | undefined): number {
+  return frame ? 1 + depthOf(frame.parent) : 0;
+}
+
+/** A nested transaction that the body did not await still ends before its frame does. */
+async function runBody<T>(core: Core, outer: Scope, frame: Frame, body: Body<T>): Promise<T> {
+  const scope = { ...outer, frame };
+  try {
+    return await core.scopes.run(scope, () => body(toQueryable(core, scope, frame)));
+  } finally {
+    while (frame.busy) await frame.busy;
+  }
+}
+
+async function runLevel<T>(core: Core, scope: Scope, frame: Frame, level: Level, body: Body<T>): Promise<T> {
+  const { held } = frame;
+  const send = (sql: string): Promise<unknown> => held.run(createCall(core, scope, toCommand(sql)));
+  let free: (() => void) | undefined;
+  try {
+    const result = await runBody(core, scope, frame, body);
+    frame.state = 'ending';
+    free = occupy(frame);
+    if (core.engine.wasRolledBack(await send(level.commit))) {
+      const message = `The transaction was rolled back, because a statement in it had failed: ${describeError(held.firstError)}`;
+      throw new ReplicatedDatabaseError('TRANSACTION_LOST', message, held.firstError);
+    }
+    frame.state = 'done';
+    return result;
+  } catch (error) {
+    frame.state = 'rolled-back';
+    // The caller needs the first error. If this fails too, the connection is cleaned or closed when it is released.
+    for (const sql of level.rollback) await send(sql).catch(ignore);
+    throw error;
+  } finally {
+    free?.();
+  }
+}
+
+function toQueryable(core: Core, captured: Scope, frame: Frame): HeldQueryable {
+  const scopeNow = (): Scope => {
+    if (frame.state === 'done' || frame.state === 'ending') {
+      throw new ReplicatedDatabaseError(
+        'CLOSED',
+        'This transaction or connection has ended. Await each statement inside its function',
+      );
+    }
+    const { scope } = core;
+    return isWithin(scope.frame, frame) ? scope : captured;
+  };
+  const rejecting = <R>(start: (scope: Scope) => Promise<R>): Promise<R> => {
+    try {
+      return start(scopeNow());
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  };
+  return {
+    node: frame.held.node.name,
+    query: (sql, values, options) => rejecting((scope) => query(core, scope, sql, values, options)),
+    transaction: (body, options) => rejecting((scope) => transaction(core, scope, body, options)),
+    async *stream(sql, values, options) {
+      yield* stream(core, scopeNow(), sql, values, options);
+    },
+  };
+}
+
+function toCommand(sql: string): Command {
+  return { sql, values: undefined };
+}

@@ -1,0 +1,264 @@
+import { nowMs } from '../base/clock.js';
+import { ignore } from '../base/deadlines.js';
+import { describeError, ReplicatedDatabaseError } from '../base/errors.js';
+import type { Connection } from '../driver/connection.js';
+import { toSetting } from '../driver/setting-list.js';
+import type { Lease } from '../pool/lease.js';
+import { outsideScopes } from '../scope/scope-slot.js';
+import type { Channel } from '../topology/channel.js';
+import type { Node } from '../topology/node.js';
+import { checkWriteAllowed } from './admission.js';
+import type { Attempt } from './attempt.js';
+import type { Call, Work } from './call.js';
+import { Holds } from './holds.js';
+import { PendingEffects } from './pending-effects.js';
+import { outcomeUnknown } from './recovery.js';
+import type { Services } from './services.js';
+
+/** Work that lasts as long as its caller likes, such as a stream. */
+export interface Occupant {
+  /** Another statement waits for the connection. */
+  hurry(): void;
+  /** Its call was cancelled. */
+  stop(): void;
+}
+
+interface Reply {
+  readonly error: Error | undefined;
+  readonly answer: unknown;
+}
+
+/** A connection that one caller keeps. Its statements run one after another, and none is ever tried elsewhere. */
+export class HeldConnection {
+  readonly node: Node;
+  readonly connection: Connection;
+  readonly holds: Holds = new Holds();
+  /** The first error of the open transaction. */
+  firstError: Error | undefined;
+  /** A `SET TRANSACTION` waits for the next transaction, as it does on MySQL. */
+  awaitsTransaction = false;
+  readonly #services: Services;
+  readonly #lease: Lease<Connection>;
+  readonly #channel: Channel;
+  readonly #generation: number;
+  readonly #releasePermit: (() => void) | undefined;
+  readonly #warning: NodeJS.Timeout | undefined;
+  readonly #occupants = new Set<Occupant>();
+  #pending = new PendingEffects();
+  /** The error with which the server rolled the transaction back by itself. */
+  #rolledBackBy: Error | undefined;
+  #lastTurn: Promise<unknown> | undefined;
+  #released: Promise<void> | undefined;
+
+  /** `origin` has the stack of the caller. */
+  constructor(services: Services, call: Call, attempt: Attempt, origin: Error) {
+    this.#services = services;
+    this.node = attempt.node;
+    this.#lease = attempt.lease as Lease<Connection>;
+    this.connection = this.#lease.connection;
+    this.#channel = this.node.channel(call.intent.variant);
+    this.#generation = attempt.generation;
+    this.#releasePermit = call.releasePermit;
+    call.releasePermit = undefined;
+    this.node.load.inFlight++;
+    services.activity.begin();
+    const heldMs = this.node.settings.limits.heldWarningMs;
+    const warn = (): void => {
+      const event = { node: this.node.name, heldMs, stack: String(origin.stack).replace(/^Error\n/, '') };
+      services.announcer.tell('warn', 'connection:held', event, 'a connection has been held for long');
+    };
+    this.#warning = heldMs > 0 ? outsideScopes(() => setTimeout(warn, heldMs).unref()) : undefined;
+  }
+
+  /** Also while a transaction that the server has ended by itself awaits its ROLLBACK. */
+  get inTransaction(): boolean {
+    return this.connection.inTransaction || this.#rolledBackBy !== undefined;
+  }
+
+  /** Resolves with the driver's answer. `work` replaces sending the call's command. */
+  run(call: Call, work?: Work, occupant?: Occupant): Promise<unknown> {
+    const { recorder } = this.#services;
+    if (this.#released)
+      return Promise.reject(new ReplicatedDatabaseError('CLOSED', 'This connection has been given back'));
+    for (const earlier of this.#occupants) earlier.hurry();
+    if (occupant) this.#occupants.add(occupant);
+    if (recorder.tracing) return recorder.trace(call, () => this.#runInTurn(call, work, occupant));
+    return this.#runInTurn(call, work, occupant);
+  }
+
+  /** Resolves after the statements sent so far. */
+  async idle(): Promise<void> {
+    for (const occupant of this.#occupants) occupant.hurry();
+    await this.#lastTurn;
+  }
+
+  /** After the statements sent so far. Rolls back what is open, and never rejects. */
+  release(): Promise<void> {
+    this.#released ??= this.#giveBack();
+    return this.#released;
+  }
+
+  async #giveBack(): Promise<void> {
+    if (this.#lastTurn) await this.idle();
+    clearTimeout(this.#warning);
+    if (this.awaitsTransaction) this.connection.settings = undefined;
+    const { dead, inTransaction, settings } = this.connection;
+    if (dead || inTransaction || !settings) await this.#channel.giveBack(this.#lease);
+    else this.#lease.release();
+    this.node.load.inFlight--;
+    this.#releasePermit?.();
+    this.#services.activity.end();
+  }
+
+  async #runInTurn(call: Call, work: Work | undefined, occupant: Occupant | undefined): Promise<unknown> {
+    const { plans, recorder } = this.#services;
+    const previous = this.#lastTurn;
+    let endTurn!: (after: unknown) => void;
+    const turn = new Promise((resolve) => {
+      endTurn = resolve;
+    });
+    this.#lastTurn = turn;
+    const disarm = call.arm();
+    let waiting = previous;
+    call.node = this.node;
+    try {
+      call.route = plans.verdict(call.plan);
+      call.detour = 'it joins a held connection';
+      checkWriteAllowed(call, call.route);
+      if (waiting) await call.waitFor(waiting);
+      waiting = undefined;
+      call.throwIfCancelled();
+      this.#checkAlive(call);
+      const wasInTransaction = this.connection.inTransaction;
+      const reply = await this.#exchange(call, work, occupant);
+      if (call.plan.statement.setting && !reply.error)
+        await this.connection.afterSetting(call.command.sql).catch(ignore);
+      return this.#conclude(call, reply, wasInTransaction);
+    } catch (error) {
+      recorder.failed(call, error);
+      throw error;
+    } finally {
+      call.onCancel = undefined;
+      disarm?.();
+      if (occupant) this.#occupants.delete(occupant);
+      if (this.#lastTurn === turn) this.#lastTurn = waiting;
+      endTurn(waiting);
+    }
+  }
+
+  #checkAlive({ plan }: Call): void {
+    const { failure } = this.connection;
+    if (failure) throw this.#lostError(failure);
+    if (plan.statement.control?.verb === 'rollback') this.#rolledBackBy = undefined;
+    const cause = this.#rolledBackBy;
+    if (!cause) return;
+    if (plan.statement.control?.verb === 'commit') this.#rolledBackBy = undefined;
+    throw new ReplicatedDatabaseError(
+      'TRANSACTION_LOST',
+      `The server has rolled the transaction back: ${describeError(cause)}`,
+      cause,
+    );
+  }
+
+  /** After a cancel it still waits for the server, within a grace, because the next statement needs the connection. */
+  #exchange(call: Call, work: Work | undefined, occupant: Occupant | undefined): Promise<Reply> {
+    const { connection, node } = this;
+    let stopped: Promise<void> | undefined;
+    let onAnswered: (() => void) | undefined;
+    node.load.asked(nowMs());
+    return new Promise((resolve) => {
+      call.onCancel = (): void => {
+        occupant?.stop();
+        stopped = this.#services.stopStatement(
+          connection,
+          new Promise<void>((answered) => {
+            onAnswered = answered;
+          }),
+        );
+      };
+      const done = (error: Error | undefined, answer?: unknown): void => {
+        call.onCancel = undefined;
+        node.load.settled();
+        onAnswered?.();
+        resolve(stopped ? stopped.then(() => ({ error, answer })) : { error, answer });
+      };
+      if (work) work(connection, done);
+      else connection.send(this.#services.commandFor(call, node), done);
+    });
+  }
+
+  #conclude(call: Call, { error, answer }: Reply, wasInTransaction: boolean): unknown {
+    const { recorder, engine, cluster } = this.#services;
+    const { connection, node } = this;
+    const { statement } = call.plan;
+    const atMs = nowMs();
+    const verb = statement.control?.verb;
+    if (call.route.write) this.#pending.writers.add(call.intent.part);
+    this.#pending.changedSchema ||= statement.changesSchema;
+    // On MySQL DDL commits, and so may a procedure or a text of several statements anywhere.
+    const mayCommit =
+      verb === 'commit' ||
+      (call.route.write &&
+        (!wasInTransaction || !statement.single || (!engine.transactionalSettings && !statement.preparable)));
+
+    if (error && connection.dead) {
+      recorder.blame(node, this.#generation, call.cancellation ? 'dropped' : connection.diagnose(error), error, true);
+      if (!mayCommit || (!node.isPrimary && connection.readOnly))
+        throw call.cancellation && !wasInTransaction ? call.cancellation.reason : this.#lostError(error);
+      this.#publish(false, atMs);
+      throw outcomeUnknown(node, verb === 'commit' ? 'COMMIT' : 'A write', error);
+    }
+    node.load.answeredAtMs = atMs;
+    this.#noteState(call, error);
+    if (error && connection.diagnose(error) === 'read-only' && node.isPrimary) cluster.monitor(node).doubtAddress();
+    if (error && wasInTransaction) this.firstError ??= error;
+    if (error && wasInTransaction && !connection.inTransaction && !mayCommit && verb !== 'rollback')
+      this.#rolledBackBy = error;
+
+    if (!connection.inTransaction || verb === 'commit' || verb === 'rollback') {
+      const undone =
+        verb === 'rollback' ||
+        this.#rolledBackBy !== undefined ||
+        (verb === 'commit' && (error !== undefined || engine.wasRolledBack(answer)));
+      if (undone) this.#pending = new PendingEffects();
+      else this.#publish(!error, atMs);
+    } else if (!wasInTransaction) this.firstError = undefined;
+    if (call.cancellation && (error || !(call.route.write || statement.control))) throw call.cancellation.reason;
+    if (error) throw error;
+    recorder.answered(call, node, atMs);
+    return answer;
+  }
+
+  #noteState({ plan: { statement }, intent, command }: Call, error: Error | undefined): void {
+    const { connection } = this;
+    const { holds, setting, leavesSettings, control } = statement;
+    if (holds.length > 0)
+      this.holds.apply(holds, command.values, error ? 'failed' : connection.inTransaction ? 'uncommitted' : 'done');
+    if (connection.inTransaction) this.awaitsTransaction = false;
+    else if (control?.verb === 'configure' && !error) this.awaitsTransaction = true;
+    if (setting || leavesSettings || holds.some(({ action }) => action !== 'release')) connection.settings = undefined;
+    if (error) return;
+    if (control) this.#pending.follow(control);
+    if (!setting || !intent.settingOwner) return;
+    if (this.#services.engine.transactionalSettings)
+      this.#pending.addSetting(intent.settingOwner, toSetting(command, setting));
+    else intent.settingOwner.addSetting(toSetting(command, setting));
+  }
+
+  #publish(acknowledged: boolean, atMs: number): void {
+    const { recorder } = this.#services;
+    const pending = this.#pending;
+    this.#pending = new PendingEffects();
+    for (const part of pending.writers) recorder.wrote(part, this.node, acknowledged, atMs);
+    if (pending.changedSchema) recorder.schemaChanged();
+    if (acknowledged) pending.commitSettings();
+  }
+
+  #lostError(cause: Error): Error {
+    const consequence = this.inTransaction
+      ? 'so the transaction was rolled back'
+      : 'and with it its locks and other state';
+    const message = `The connection to ${this.node.name} was lost (${describeError(cause)}), ${consequence}`;
+    return new ReplicatedDatabaseError('TRANSACTION_LOST', message, cause);
+  }
+}

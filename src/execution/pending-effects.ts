@@ -1,0 +1,30 @@
+import type { Setting } from '../driver/setting-list.js';
+import type { SessionPart, SettingOwner } from '../session/session-part.js';
+import type { TransactionControl } from '../sql/statement.js';
+
+type Entry = { readonly savepoint: string } | { readonly owner: SettingOwner; readonly setting: Setting };
+
+/** What an open transaction has done that others must hear of only if it commits. */
+export class PendingEffects {
+  readonly writers: Set<SessionPart> = new Set();
+  changedSchema = false;
+  #entries: Entry[] = [];
+
+  addSetting(owner: SettingOwner, setting: Setting): void {
+    this.#entries.push({ owner, setting });
+  }
+
+  /** Follows savepoints, since rolling back to one undoes the settings made after it. */
+  follow(control: TransactionControl): void {
+    if (!('savepoint' in control)) return;
+    const { verb, savepoint } = control;
+    const index = this.#entries.findLastIndex((entry) => 'savepoint' in entry && entry.savepoint === savepoint);
+    if (verb === 'savepoint') this.#entries.push({ savepoint });
+    else if (index >= 0 && verb === 'rollback-to') this.#entries.length = index + 1;
+    else if (index >= 0) this.#entries = this.#entries.filter((entry, at) => at < index || 'owner' in entry);
+  }
+
+  commitSettings(): void {
+    for (const entry of this.#entries) if ('owner' in entry) entry.owner.addSetting(entry.setting);
+  }
+}

@@ -1,0 +1,224 @@
+import type { Cluster } from '../cluster/cluster.js';
+import type { Announcer } from '../cluster/events.js';
+import { describeTrouble } from '../cluster/status.js';
+import { NO_NODES } from '../cluster/view.js';
+import type { Settings } from '../config/settings.js';
+import { covers, reaches } from '../consistency/position.js';
+import type { Fallback } from '../routing/routing-settings.js';
+import type { Scheduler } from '../routing/scheduler.js';
+import type { Causality } from '../session/causality.js';
+import type { Node } from '../topology/node.js';
+import { type NodeSettings, WRITE_POOL } from '../topology/node-settings.js';
+import type { Call } from './call.js';
+import { Permits } from './permits.js';
+
+/** Why no node can be picked yet. */
+export type Obstacle =
+  | { readonly wait: 'primary' | 'any-node' }
+  | { readonly wait: 'catch-up'; readonly replicas: readonly Node[] }
+  | { readonly wait: 'permit'; readonly permits: Permits };
+
+interface Pool {
+  readonly name: string;
+  readonly scheduler: Scheduler;
+  readonly fallback: Fallback | undefined;
+  readonly permits: Permits | undefined;
+  /** Its `fallback` event was told, and no replica has served since. */
+  exhausted: boolean;
+}
+
+const NO_PRIMARY: Obstacle = { wait: 'primary' };
+const NO_NODE: Obstacle = { wait: 'any-node' };
+
+/** Picks the node for a call from what is known now. It does no I/O, and names what to wait for instead. */
+export class Picker {
+  readonly #cluster: Cluster;
+  readonly #causality: Causality;
+  readonly #announcer: Announcer;
+  readonly #settings: Settings;
+  readonly #pools = new Map<string, Pool>();
+
+  constructor(
+    cluster: Cluster,
+    causality: Causality,
+    announcer: Announcer,
+    settings: Settings,
+    schedulerFor: (pool: string) => Scheduler,
+  ) {
+    this.#cluster = cluster;
+    this.#causality = causality;
+    this.#announcer = announcer;
+    this.#settings = settings;
+    const { limits } = settings.nodes[0] as NodeSettings;
+    for (const [name, { fallback }] of settings.pools) {
+      const permits =
+        fallback && Number.isFinite(fallback.maxConcurrent)
+          ? new Permits(name, fallback.maxConcurrent, limits)
+          : undefined;
+      this.#pools.set(name, { name, scheduler: schedulerFor(name), fallback, permits, exhausted: false });
+    }
+  }
+
+  /** `writable` asks for a primary that takes writes. `caughtUp` says that replicas were already waited for. */
+  pick(call: Call, writable: boolean, caughtUp: boolean): Node | Obstacle {
+    call.detour = undefined;
+    if (call.route.pool === WRITE_POOL) return this.#pickPrimary(call, writable) ?? NO_PRIMARY;
+    const home = this.#pool(call.route.pool);
+    let pool = home;
+    for (;;) {
+      const replicas = untried(this.#cluster.view.replicas.get(pool.name) ?? NO_NODES, call);
+      if (replicas.length > 0) {
+        pool.exhausted = false;
+        return (
+          (pool === home ? undefined : this.#gate(home, call)) ?? this.#pickReplica(call, pool, replicas, caughtUp)
+        );
+      }
+      if (!pool.fallback) return this.#lastResort(call, caughtUp) ?? NO_NODE;
+      this.#fallBack(call, pool);
+      if (pool.fallback.pool === WRITE_POOL) break;
+      pool = this.#pool(pool.fallback.pool);
+    }
+    if (untried(this.#cluster.view.writers, call).length === 0) {
+      const replica = this.#lastResort(call, caughtUp);
+      if (replica) return replica;
+    }
+    const primary = mayRetry(this.#cluster.view.primaryReaders, call).length > 0 && this.#pickPrimary(call, false);
+    return primary ? (this.#gate(home, call) ?? this.#gate(pool, call) ?? primary) : NO_NODE;
+  }
+
+  /** Whether a read on a silent node has somewhere better to go. */
+  hasAlternative(call: Call): boolean {
+    const { replicas, writers } = this.#cluster.view;
+    return this.chain(call.route.pool).some(
+      (pool) => untried((pool === WRITE_POOL ? writers : replicas.get(pool)) ?? NO_NODES, call).length > 0,
+    );
+  }
+
+  /** The pool, and those that it falls back to. */
+  chain(pool: string): string[] {
+    const next = this.#pool(pool).fallback?.pool;
+    return next === undefined ? [pool] : [pool, ...this.chain(next)];
+  }
+
+  close(error: Error): void {
+    for (const { permits } of this.#pools.values()) permits?.close(error);
+  }
+
+  #pool(name: string): Pool {
+    return this.#pools.get(name) as Pool;
+  }
+
+  #pickPrimary(call: Call, writable: boolean): Node | undefined {
+    const { writers, primaryReaders } = this.#cluster.view;
+    const primaries = writable ? writers : primaryReaders;
+    if (primaries.length <= 1) return primaries[0];
+    // Among several primaries, a read goes where the caller's writes are.
+    const { writer, position } = call.intent.part.tracker;
+    const hasWrites = (node: Node): boolean =>
+      writer === undefined
+        ? Boolean(position && node.position && covers(node.position, position))
+        : node.name === writer;
+    const preferred = writable || call.intent.consistency === 'eventual' ? NO_NODES : primaries.filter(hasWrites);
+    return this.#pool(WRITE_POOL).scheduler.pick(preferred.length > 0 ? preferred : primaries, call.intent) as Node;
+  }
+
+  #pickReplica(call: Call, pool: Pool, available: readonly Node[], caughtUp: boolean): Node | Obstacle {
+    const { part } = call.intent;
+    const replicas =
+      this.#settings.routing.pinReplica && part.isSession ? this.#pinned(call, pool, available) : available;
+    const fresh = this.#fresh(call, replicas);
+    if (fresh.length > 0) return pool.scheduler.pick(fresh, call.intent) as Node;
+    if (call.need && !caughtUp) return { wait: 'catch-up', replicas };
+
+    call.detour = call.need ? "no replica has the caller's writes yet" : 'the caller sticks to the primary';
+    const primary = this.#pickPrimary(call, false);
+    if (primary) return (call.need && this.#gate(pool, call)) ?? primary;
+    if (part.isSession) return NO_PRIMARY;
+    const node = replicas.reduce((best, other) => (isAhead(other, best) ? other : best));
+    call.detour = 'the primary is gone, and this replica is the most advanced';
+    this.#announcer.tell('debug', 'read:unproven', { node: node.name }, 'a read may miss an earlier write');
+    return node;
+  }
+
+  /** The replicas that the caller's writes allow. Sets `call.need` if waiting may add to them. */
+  #fresh(call: Call, replicas: readonly Node[]): readonly Node[] {
+    const { consistency, part } = call.intent;
+    const { tracker } = part;
+    if (tracker.blank || consistency === 'eventual') return replicas;
+    if (tracker.pinned) return NO_NODES;
+    const mode = consistency ?? this.#settings.consistency.mode;
+    if (mode === 'eventual' || (mode === 'causal' && tracker.provenOn === replicas)) return replicas;
+    if (mode === 'sticky' || !this.#causality.hasPositions) return tracker.sticky ? NO_NODES : replicas;
+    call.need ??= this.#causality.needOf(tracker);
+    return this.#causality.proven(call.need, replicas);
+  }
+
+  #pinned({ intent }: Call, pool: Pool, replicas: readonly Node[]): readonly Node[] {
+    intent.part.pins ??= new Map();
+    const pin = intent.part.pins.get(pool.name);
+    if (pin && !pin.leave && replicas.includes(pin.node)) return [pin.node];
+    const others = replicas.length > 1 ? replicas.filter((node) => node !== pin?.node) : replicas;
+    const node = pool.scheduler.pick(others, intent) as Node;
+    intent.part.pins.set(pool.name, { node, leave: false });
+    return [node];
+  }
+
+  /** Better than failing: a replica that is slow to answer, has failed this call once, or is alive within its ban. */
+  #lastResort(call: Call, caughtUp: boolean): Node | Obstacle | undefined {
+    const chain = this.chain(call.route.pool);
+    const { primaryReaders, writers } = this.#cluster.view;
+    const primaryIsGone = chain.includes(WRITE_POOL) && primaryReaders.length === 0;
+    // A primary that is merely read-only is as good for a read as any.
+    if (
+      chain.includes(WRITE_POOL) &&
+      writers.length === 0 &&
+      untried(primaryReaders, call).some(({ health }) => !health.suspect)
+    )
+      return undefined;
+    const mayServe = ({ state, health, diverged }: Node): boolean =>
+      state === 'up'
+        ? health.report !== undefined
+        : state === 'blacklisted' &&
+          primaryIsGone &&
+          health.passes > 0 &&
+          !health.ban?.manual &&
+          !health.lagging &&
+          !diverged;
+    for (const name of chain.filter((pool) => pool !== WRITE_POOL)) {
+      const nodes = mayRetry(
+        this.#cluster.nodes.filter((node) => node.pool === name && mayServe(node)),
+        call,
+      );
+      const answering = nodes.filter(({ health }) => !health.suspect);
+      if (nodes.length > 0)
+        return this.#pickReplica(call, this.#pool(name), answering.length > 0 ? answering : nodes, caughtUp);
+    }
+    return undefined;
+  }
+
+  #fallBack(call: Call, pool: Pool): void {
+    const members = this.#cluster.nodes.filter((node) => node.pool === pool.name);
+    if (members.length === 0) return;
+    call.detour = `no replica of "${pool.name}" is available`;
+    if (pool.exhausted) return;
+    pool.exhausted = true;
+    const reason = members.map(describeTrouble).join('; ');
+    this.#announcer.tell('warn', 'fallback', { pool: pool.name, reason }, 'a pool has no replica left');
+  }
+
+  #gate({ permits }: Pool, call: Call): Obstacle | undefined {
+    return permits && !permits.tryTake(call) ? { wait: 'permit', permits } : undefined;
+  }
+}
+
+function untried(nodes: readonly Node[], { history }: Call): readonly Node[] {
+  return history ? nodes.filter((node) => !history.tried.has(node)) : nodes;
+}
+
+function mayRetry(nodes: readonly Node[], { history }: Call): readonly Node[] {
+  return history ? nodes.filter((node) => history.tried.get(node) !== 'ruled-out') : nodes;
+}
+
+function isAhead({ position }: Node, other: Node): boolean {
+  return position !== undefined && (!other.position || !reaches(other.position, position));
+}

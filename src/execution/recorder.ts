@@ -1,0 +1,117 @@
+import { tracingChannel } from 'node:diagnostics_channel';
+import { nowMs } from '../base/clock.js';
+import type { CatalogKeeper } from '../cluster/catalog-keeper.js';
+import type { Cluster } from '../cluster/cluster.js';
+import type { Announcer } from '../cluster/events.js';
+import type { AttemptFailure } from '../routing/retry-rule.js';
+import type { SessionPart } from '../session/session-part.js';
+import type { Node } from '../topology/node.js';
+import type { Call } from './call.js';
+
+/** What subscribers of the tracing channel `replicated-db:query` get. It never holds values or rows. */
+export interface QueryTrace {
+  readonly sql: string;
+  readonly dialect: 'postgres' | 'mysql';
+  /** The database's `name`. */
+  readonly database: string;
+  /** These three are set by `asyncEnd`; `node` and `role` only if the statement reached a node. */
+  node?: string | undefined;
+  role?: 'primary' | 'replica' | undefined;
+  reason?: string | undefined;
+  error?: unknown;
+}
+
+const channel = tracingChannel<unknown, QueryTrace>('replicated-db:query');
+
+/** Notes what became of a statement: for the session, the node's health, and whoever listens. */
+export class Recorder {
+  readonly #cluster: Cluster;
+  readonly #catalog: CatalogKeeper;
+  readonly #announcer: Announcer;
+  readonly #identity: Pick<QueryTrace, 'dialect' | 'database'>;
+
+  constructor(
+    cluster: Cluster,
+    catalog: CatalogKeeper,
+    announcer: Announcer,
+    identity: Pick<QueryTrace, 'dialect' | 'database'>,
+  ) {
+    this.#cluster = cluster;
+    this.#catalog = catalog;
+    this.#announcer = announcer;
+    this.#identity = identity;
+  }
+
+  get tracing(): boolean {
+    return (
+      channel.start.hasSubscribers ||
+      channel.asyncEnd.hasSubscribers ||
+      channel.error.hasSubscribers ||
+      channel.end.hasSubscribers ||
+      channel.asyncStart.hasSubscribers
+    );
+  }
+
+  async trace<T>(call: Call, run: () => Promise<T>): Promise<T> {
+    const trace: QueryTrace = { sql: call.command.sql, ...this.#identity };
+    let result: T | undefined;
+    const traced = async (): Promise<void> => {
+      try {
+        result = await run();
+      } finally {
+        Object.assign(trace, { node: call.node?.name, role: call.node?.info.role, reason: reasonOf(call) });
+      }
+    };
+    await channel.tracePromise(traced, trace);
+    return result as T;
+  }
+
+  /** A write has ended on `node`, or may have. */
+  wrote(part: SessionPart, node: Node, acknowledged: boolean, atMs: number): void {
+    part.recordWrite(node.name, atMs);
+    if (acknowledged) this.#cluster.lastWriteAtMs = atMs;
+  }
+
+  schemaChanged(): void {
+    this.#catalog.invalidate();
+  }
+
+  answered(call: Call, node: Node, atMs: number): void {
+    node.load.queries++;
+    const announcer = this.#announcer;
+    const logs = announcer.logger.isLevelEnabled?.('debug') !== false;
+    if (!logs && !announcer.hasListeners('query')) return;
+    const facts = { node: node.name, reason: reasonOf(call), durationMs: atMs - call.startedAtMs };
+    // Not the text: ORMs write values into it.
+    if (logs) announcer.logger.debug({ ...facts, tables: call.plan.statement.tables }, 'a statement ran');
+    announcer.emit('query', { ...facts, sql: call.command.sql });
+  }
+
+  failed(call: Call, error: unknown): void {
+    const { code } = (error ?? {}) as { code?: unknown };
+    const facts = {
+      node: call.node?.name,
+      reason: reasonOf(call),
+      durationMs: nowMs() - call.startedAtMs,
+      code: typeof code === 'string' ? code : undefined,
+    };
+    this.#announcer.logger.debug(facts, 'a statement failed');
+    this.#announcer.emit('query:error', { ...facts, sql: call.command.sql });
+  }
+
+  /**
+   * One lost connection bans a replica, since others can take its reads. A primary is banned only if it cannot be
+   * reached anew, and a connection that the server ended on purpose is only a reason to look.
+   */
+  blame(node: Node, generation: number, kind: AttemptFailure, error: Error, wasConnected: boolean): void {
+    if ((kind !== 'lost' && kind !== 'dropped') || generation !== node.health.generation) return;
+    if (kind === 'lost' && !(node.isPrimary && wasConnected))
+      this.#cluster.observe(node, { type: 'connection-lost', error, generation });
+    else if (kind === 'lost') node.retireConnections();
+    this.#cluster.monitor(node).probeSoon();
+  }
+}
+
+function reasonOf(call: Call): string {
+  return call.detour ?? call.route?.reason ?? call.plan.statement.reason;
+}

@@ -1,0 +1,146 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { nowMs } from '../base/clock.js';
+import { startPatientTimer } from '../base/deadlines.js';
+import type { Cluster } from '../cluster/cluster.js';
+import { comparable, covers, merge, type Position } from '../consistency/position.js';
+import type { WriteTracker } from '../consistency/write-tracker.js';
+import type { Node } from '../topology/node.js';
+import { WRITE_POOL } from '../topology/node-settings.js';
+
+/** How often a replica that is passed over as unproven is asked again, without anyone waiting for it. */
+const REFRESH_INTERVAL_MS = 20;
+const MAX_POLL_PAUSE_MS = 25;
+
+/** The writes that one read must see. Later writes of the same session do not move it. */
+export interface Need {
+  readonly tracker: WriteTracker;
+  readonly version: number;
+  /** Positions that the primary was asked for after this time cover the writes. */
+  readonly sinceMs: number;
+  position: Position | undefined;
+}
+
+/** Finds out which replicas have a caller's writes. */
+export class Causality {
+  readonly #cluster: Cluster;
+  readonly #waitMs: number;
+  readonly #refreshedAtMs = new WeakMap<Node, number>();
+
+  constructor(cluster: Cluster, waitMs: number) {
+    this.#cluster = cluster;
+    this.#waitMs = waitMs;
+  }
+
+  /** Whether the primary tells its position. If not, time has to stand in for it. */
+  get hasPositions(): boolean {
+    return this.#primaries().every(({ health, positions }) => !health.report || positions.written);
+  }
+
+  needOf(tracker: WriteTracker): Need {
+    const { version, unplacedSinceMs, position } = tracker;
+    if (unplacedSinceMs === undefined) return { tracker, version, sinceMs: nowMs(), position };
+    const need = { tracker, version, sinceMs: unplacedSinceMs, position: undefined };
+    this.#place(need);
+    return need;
+  }
+
+  /** From what is known, without I/O. */
+  proven(need: Need, replicas: readonly Node[]): readonly Node[] {
+    const { tracker, position } = need;
+    const proven = replicas.filter((node) => {
+      const applied = node.position;
+      if (!applied || (position && !comparable(applied, position))) return !tracker.sticky;
+      return position !== undefined && covers(applied, position);
+    });
+    if (proven.length < replicas.length) {
+      if (position && (proven.length > 0 || tracker.waitedInVain)) this.#refresh(replicas, proven);
+      return proven;
+    }
+    if (position && tracker.version === need.version) tracker.provenOn = replicas;
+    return replicas;
+  }
+
+  /** Asks the primary where the writes are, if that is not known. Ends within `health.timeoutMs`. */
+  async locate(need: Need): Promise<void> {
+    const { position } = need;
+    const primaries = position ? this.#cluster.view.writers : this.#cluster.view.primaryReaders;
+    if (position && primaries.some((node) => node.position && covers(node.position, position))) return;
+    await Promise.all(primaries.map((node) => this.#cluster.monitor(node).lookUpPosition()));
+    if (primaries.length > 0) this.#place(need);
+  }
+
+  /** Resolves when a replica is proven, or after `waitMs`. */
+  async catchUp(need: Need, replicas: readonly Node[]): Promise<void> {
+    const located = this.locate(need);
+    if (!need.position) await located;
+    const { tracker, position } = need;
+    if (position && !tracker.waitedInVain && (await this.#poll(need, replicas))) return;
+    await located;
+    if (need.position !== position && (await this.#poll(need, replicas))) return;
+    if (need.position && tracker.version === need.version) tracker.waitedInVain = true;
+  }
+
+  /** Whether every replica is known to have the writes. One that is down counts, as it may come back without them. */
+  isEverywhere(tracker: WriteTracker): boolean {
+    const replicas = this.#cluster.nodes.filter((node) => node.pool !== WRITE_POOL && !node.diverged);
+    const need = this.needOf(tracker);
+    const known = replicas.every(({ health }) => health.report);
+    return known && (need.position !== undefined || replicas.length === 0) && this.proven(need, replicas) === replicas;
+  }
+
+  /**
+   * Takes the primary's position for the writes if they have none, or one that it does not cover. Such a position is
+   * from before a promotion, or forged; either way nothing newer than the primary's can be read anywhere.
+   */
+  #place(need: Need): void {
+    let found: Position | undefined;
+    const { writer } = need.tracker;
+    for (const node of this.#primaries()) {
+      const written = node.positions.writtenAfter(need.sinceMs);
+      if (written) found = !found ? written : node.name === writer ? merge(written, found) : merge(found, written);
+      else if (!node.health.ban || node.name === writer) return;
+    }
+    if (!found || (need.position && covers(found, need.position))) return;
+    need.position = found;
+    need.tracker.place(found, need.version);
+  }
+
+  #primaries(): readonly Node[] {
+    const { primaryReaders } = this.#cluster.view;
+    return primaryReaders.length > 0 ? primaryReaders : this.#cluster.nodes.filter(({ isPrimary }) => isPrimary);
+  }
+
+  /** Each replica is asked at its own pace, so that one that is stuck or silent delays nothing. */
+  #poll(need: Need, replicas: readonly Node[]): Promise<boolean> {
+    const has = ({ position }: Node): boolean => position !== undefined && covers(position, need.position as Position);
+    const askable = replicas.filter(({ position }) => position && comparable(position, need.position as Position));
+    if (askable.some(has) || askable.length === 0 || this.#waitMs === 0) return Promise.resolve(askable.some(has));
+    return new Promise((resolve) => {
+      let over = false;
+      const finish = (found: boolean): void => {
+        over = true;
+        cancelTimer();
+        resolve(found);
+      };
+      const cancelTimer = startPatientTimer(this.#waitMs, () => finish(false));
+      const ask = async (node: Node): Promise<void> => {
+        for (let pauseMs = 0; !over; pauseMs = Math.min(pauseMs + 1, MAX_POLL_PAUSE_MS)) {
+          await this.#cluster.monitor(node).lookUpPosition();
+          if (has(node)) finish(true);
+          else if (pauseMs > 0 && !over) await sleep(pauseMs, undefined, { ref: false });
+        }
+      };
+      for (const node of askable) void ask(node);
+    });
+  }
+
+  #refresh(replicas: readonly Node[], proven: readonly Node[]): void {
+    const atMs = nowMs();
+    for (const node of replicas) {
+      const lastAtMs = Math.max(node.positions.askedAtMs, this.#refreshedAtMs.get(node) ?? 0);
+      if (atMs - lastAtMs < REFRESH_INTERVAL_MS || !node.position || node.health.ban || proven.includes(node)) continue;
+      this.#refreshedAtMs.set(node, atMs);
+      void this.#cluster.monitor(node).lookUpPosition();
+    }
+  }
+}

@@ -1,0 +1,46 @@
+import { nowMs } from '../base/clock.js';
+import { WriteTracker } from '../consistency/write-tracker.js';
+import { type Setting, SettingList } from '../driver/setting-list.js';
+import type { Node } from '../topology/node.js';
+import type { QueryCache } from './query-cache.js';
+
+/** Someone whose `SET` statements are replayed on each connection that they get. */
+export interface SettingOwner {
+  readonly settings: SettingList;
+  addSetting(setting: Setting): void;
+}
+
+/** What one session holds for one database. Outside any session, the instance has one of its own. */
+export class SessionPart implements SettingOwner {
+  readonly tracker: WriteTracker;
+  readonly isSession: boolean;
+  settings: SettingList = SettingList.EMPTY;
+  cache: QueryCache | undefined;
+  /** Set until the marks stored under the session's id have been asked for and taken in. */
+  loadStored: (() => Promise<void>) | undefined;
+  /** For `routing.pinReplica`, by pool. */
+  pins: Map<string, { readonly node: Node; readonly leave: boolean }> | undefined;
+  readonly #parent: SessionPart | undefined;
+
+  /** A nested session starts with what the outer one has, and the outer one sees its writes. */
+  constructor(stickyMs: number, isSession: boolean, parent?: SessionPart) {
+    this.tracker = new WriteTracker(stickyMs, isSession);
+    this.isSession = isSession;
+    this.#parent = parent;
+    if (!parent) return;
+    this.settings = parent.settings;
+    this.tracker.inherit(parent.tracker);
+  }
+
+  recordWrite(node: string, atMs: number = nowMs()): void {
+    for (let part: SessionPart | undefined = this; part; part = part.#parent) {
+      part.tracker.recordWrite(node, atMs);
+      part.cache?.clear();
+    }
+  }
+
+  addSetting(setting: Setting): void {
+    this.settings = this.settings.with(setting);
+    this.cache?.clear();
+  }
+}
