@@ -23,6 +23,8 @@ export interface PoolCounts {
   readonly total: number;
   readonly idle: number;
   readonly waiting: number;
+  /** How often a borrower has found every connection taken. */
+  readonly waits: number;
 }
 
 /**
@@ -40,6 +42,7 @@ export class ConnectionPool<C extends Poolable> {
   readonly #closing = new Set<Promise<void>>();
   #requested = 0;
   #leased = 0;
+  #waits = 0;
   #epoch = 0;
   #sweeper: NodeJS.Timeout | undefined;
   #closedWith: Error | undefined;
@@ -65,7 +68,7 @@ export class ConnectionPool<C extends Poolable> {
   counts(): PoolCounts {
     const live = [...this.#filled].filter((slot) => !slot.connection?.dead);
     const idle = live.filter((slot) => slot.idleSinceMs !== undefined).length;
-    return { total: live.length, idle, waiting: this.waiting };
+    return { total: live.length, idle, waiting: this.waiting, waits: this.#waits };
   }
 
   /** Returns a ticket to `withdraw` with, unless the borrower was refused at once. */
@@ -76,6 +79,7 @@ export class ConnectionPool<C extends Poolable> {
       borrower.refuse(this.#closedWith ?? this.fullError());
       return undefined;
     }
+    if (demand >= this.#limits.max) this.#waits++;
     const ticket = this.#waiters.push(borrower);
     this.#serveWaiters();
     return ticket;

@@ -32,8 +32,8 @@ export class Channel {
   }
 
   counts(): PoolCounts {
-    const { total, idle, waiting } = this.pool.counts();
-    return { total, idle: idle + this.pipeline.idleLanes, waiting: waiting + this.pipeline.waiting };
+    const { total, idle, waiting, waits } = this.pool.counts();
+    return { total, idle: idle + this.pipeline.idleLanes, waiting: waiting + this.pipeline.waiting, waits };
   }
 
   /** Makes `wanted` the only settings on the connection. If it rejects, the connection must be discarded. */

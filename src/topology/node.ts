@@ -98,7 +98,7 @@ export class Node {
   counts(): PoolCounts {
     const counts = this.#channels().map((channel) => channel.counts());
     const sum = (key: keyof PoolCounts): number => counts.reduce((total, each) => total + each[key], 0);
-    return { total: sum('total'), idle: sum('idle'), waiting: sum('waiting') };
+    return { total: sum('total'), idle: sum('idle'), waiting: sum('waiting'), waits: sum('waits') };
   }
 
   /** A connection outside the pools, without `onConnect` or the read-only guard. */
