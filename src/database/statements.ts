@@ -134,7 +134,7 @@ export async function* stream<R>(
   yield* streamRows<R>(call, frame?.held, core.executor, core);
 }
 
-export function explain(core: Core, sql: string): Explanation {
+export function explain(core: Pick<Core, 'plans'>, sql: string): Explanation {
   checkQuery(sql, undefined, undefined);
   const { pool, reason } = core.plans.verdict(core.plans.get(sql));
   if (pool === WRITE_POOL) return { target: 'primary', reason };
