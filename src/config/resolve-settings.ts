@@ -27,17 +27,37 @@ const DEFAULT_FAILOVER: Settings['failover'] = { followPromotion: true, waitMs: 
 const DEFAULT_CONSISTENCY: ConsistencySettings = { mode: 'causal', waitMs: 20, stickyMs: 2000 };
 const DEFAULT_DISCOVER_INTERVAL_MS: number = 5000;
 
+/** Stands in for options that were resolved already, as those of a shard are long before it is opened. */
+export class ResolvedOptions {
+  readonly settings: Settings;
+
+  constructor(settings: Settings) {
+    this.settings = settings;
+  }
+}
+
 /** Checks and merges the options, or a lone URL. Throws `INVALID_CONFIG` with every problem it finds. */
 export function resolveSettings(options: unknown): Settings {
+  if (options instanceof ResolvedOptions) return options.settings;
   const root = new Place();
   const given = readOptions(typeof options === 'string' || options instanceof URL ? { url: options } : options, root);
   if (!isRecord(options) && typeof options !== 'string') throw root.error();
+  return resolveGiven(given, root);
+}
+
+/** `beneath` gives the layers that a pool inherits from outside these options. */
+export function resolveGiven(
+  given: GivenOptions,
+  root: Place,
+  beneath: (pool: string) => Layer[] = (): Layer[] => [],
+): Settings {
   const replication = findReplication(given, root);
 
   const givenPools = new Map(given.pools);
   givenPools.set(READ_POOL, { algorithm: replication.selector, ...givenPools.get(READ_POOL) });
   const shared = toLayers(given, root);
   const inheritedBy = (pool: string): Layer[] => [
+    ...beneath(pool),
     ...shared,
     ...poolLayers(givenPools.get(pool) ?? {}, root.at('pools').at(pool)),
   ];

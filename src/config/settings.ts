@@ -18,6 +18,8 @@ export interface Settings {
   readonly name: string;
   /** Whether the user gave `name`. */
   readonly named: boolean;
+  /** Its id, if it is a shard of a `ShardedDatabase`. */
+  readonly shard?: string;
   /** Write nodes first, each pool in the order given. Names are unique. */
   readonly nodes: readonly NodeSettings[];
   /** Always has `write` and `read`, then the groups. */

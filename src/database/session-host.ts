@@ -12,9 +12,10 @@ export function createSessionHost(
   store: MarkStore,
 ): SessionHost {
   const { dialect, name, named, nodes, consistency } = settings;
+  const shardSuffix = settings.shard === undefined ? '' : ` shard ${settings.shard}`;
   const usesPositions = (): boolean => consistency.mode === 'causal' && causality.hasPositions;
   return {
-    key: databaseKey(named ? `name ${name}` : `${dialect} ${nodes[0]?.endpoint.database ?? ''}`, name),
+    key: databaseKey(named ? `name ${name}` : `${dialect} ${nodes[0]?.endpoint.database ?? ''}${shardSuffix}`, name),
     stickyMs: consistency.stickyMs,
     store: {
       load: (id) => activity.during(() => store.load(id)),
