@@ -45,14 +45,20 @@ export type EventName = keyof DatabaseEvents;
 export class Announcer {
   readonly logger: Logger;
   readonly #emitter: EventEmitter;
+  #relay: { readonly to: Announcer; readonly fields: object } | undefined;
 
   constructor(emitter: EventEmitter, logger: Logger) {
     this.#emitter = emitter;
     this.logger = logger;
   }
 
+  /** Each event then also goes to `to`, with `fields` added. */
+  relay(to: Announcer, fields: object): void {
+    this.#relay = { to, fields };
+  }
+
   hasListeners(name: EventName): boolean {
-    return this.#emitter.listenerCount(name) > 0;
+    return this.#emitter.listenerCount(name) > 0 || this.#relay?.to.hasListeners(name) === true;
   }
 
   emit<Name extends EventName>(name: Name, event: DatabaseEvents[Name][0]): void {
@@ -66,6 +72,7 @@ export class Announcer {
         report(error);
       }
     }
+    if (this.#relay) this.#relay.to.emit(name, { ...event, ...this.#relay.fields } as typeof event);
   }
 
   /** Logs a change and emits it, outside the scope of the caller who happened to notice it. */
