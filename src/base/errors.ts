@@ -9,6 +9,10 @@ export type ErrorCode =
   | 'TRANSACTION_LOST'
   | 'WRITE_PREVENTED'
   | 'NEEDS_CONNECTION'
+  | 'NO_SHARD'
+  | 'UNKNOWN_SHARD'
+  | 'CROSS_SHARD'
+  | 'SHARDS_FAILED'
   | 'CLOSED';
 
 /** An error of the library itself. Errors of the server pass through as the driver made them. */

@@ -1,3 +1,4 @@
+import { ReplicatedDatabaseError } from '../base/errors.js';
 import type { Command, Variant } from '../driver/command.js';
 import { toResult } from '../driver/engine.js';
 import type { QueryResult, Values } from '../driver/query-result.js';
@@ -65,7 +66,8 @@ export function dispatch<T>(core: Core, scope: Scope, call: Call, finish: Finish
 
 export function checkJoins(core: Core, frame: Frame, call?: Call): void {
   if (frame.owner !== core) {
-    throw invalidArgument(
+    throw new ReplicatedDatabaseError(
+      'CROSS_SHARD',
       'This call belongs to another shard or database than the transaction or connection around it, and one connection cannot span two',
     );
   }
