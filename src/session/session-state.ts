@@ -69,10 +69,12 @@ export class SessionState implements Session {
 
   /** Gives the session's own writes their positions. It costs nothing if there are none. */
   async locate(): Promise<void> {
-    const unplaced = [...this.#parts].filter(
-      ([, { tracker }]) => tracker.active && tracker.unplacedSinceMs !== undefined,
-    );
-    await Promise.all(unplaced.map(([host, { tracker }]) => host.locate(tracker)));
+    await Promise.all(this.#unplaced().map(([host, { tracker }]) => host.locate(tracker)));
+  }
+
+  /** Whether `locate` has anything to do. */
+  get unlocated(): boolean {
+    return this.#unplaced().length > 0;
   }
 
   /** Without I/O: a write that was not located has no position. Marks of databases that it never met pass through. */
@@ -105,6 +107,10 @@ export class SessionState implements Session {
       this.#savedVersions.set(host, version);
     });
     await Promise.all(saves);
+  }
+
+  #unplaced(): [SessionHost, SessionPart][] {
+    return [...this.#parts].filter(([, { tracker }]) => tracker.active && tracker.unplacedSinceMs !== undefined);
   }
 
   #isUnsaved(host: SessionHost, tracker: WriteTracker): boolean {
