@@ -84,7 +84,9 @@ export class Causality {
   isEverywhere(tracker: WriteTracker): boolean {
     const replicas = this.#cluster.nodes.filter((node) => node.pool !== WRITE_POOL && !node.diverged);
     const need = this.needOf(tracker);
-    const known = replicas.every(({ health }) => health.report);
+    // Before any node has answered, replicas may still be waiting to be discovered.
+    const started = this.#cluster.nodes.some(({ health }) => health.report);
+    const known = started && replicas.every(({ health }) => health.report);
     return known && (need.position !== undefined || replicas.length === 0) && this.proven(need, replicas) === replicas;
   }
 
