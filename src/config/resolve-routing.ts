@@ -10,7 +10,7 @@ export const readReadsTarget: Reader<RoutingSettings['reads']> = choice(['replic
 });
 
 /** As the classifier gives names: lower-case and without quotes. */
-function readSqlName(value: unknown, place: Place): string | undefined {
+export function readSqlName(value: unknown, place: Place): string | undefined {
   const name = filledText(value, place)?.trim().replace(/["`]/g, '').toLowerCase();
   if (name === undefined || /^[^.,*()]+(\.[^.,*()]+)?$/.test(name)) return name;
   return place.report('Must be one name or schema.name, without patterns or brackets.');
