@@ -89,6 +89,11 @@ export class SessionState implements Session {
     return marks;
   }
 
+  /** The token keys of the databases that it has met. */
+  get databaseKeys(): string[] {
+    return [...this.#parts.keys()].map(({ key }) => key);
+  }
+
   /** Whether `save` has anything to do. */
   get unsaved(): boolean {
     return this.#id !== undefined && [...this.#parts].some(([host, { tracker }]) => this.#isUnsaved(host, tracker));
