@@ -21,6 +21,8 @@ const AS_TEXT = {
   namedPlaceholders: false,
   typeCast: (field: { string(): string | null }): string | null => field.string(),
 };
+const INTRODUCTION_SQL = `SELECT CONCAT_WS('/', @@server_id, @@hostname, @@port) AS id, @@autocommit AS autocommit
+  /*M! , CURRENT_ROLE() AS role */`;
 const READ_ONLY_GUARD = 'SET SESSION TRANSACTION READ ONLY';
 const PIPELINE_DEPTH = 64;
 
@@ -35,6 +37,7 @@ export class MySqlConnection implements Connection {
   readonly #openSibling: (signal: AbortSignal) => Promise<Connection>;
   readonly #charsetNumber: number;
   #pipelined = false;
+  #defaultRole: string | undefined;
   /** From the last OK packet, for a mysql2 that does not keep it. */
   #lastStatus = 0;
 
@@ -59,10 +62,12 @@ export class MySqlConnection implements Connection {
   }
 
   async introduce(): Promise<void> {
-    const [row] = await this.ask(
-      "SELECT CONCAT_WS('/', @@server_id, @@hostname, @@port) AS id, @@autocommit AS autocommit",
-    );
+    const [row] = await this.ask(INTRODUCTION_SQL);
     this.serverId = String(row?.id);
+    const role = row?.role ? `\`${row.role.replaceAll('`', '``')}\`` : 'NONE';
+    this.#defaultRole ??= role;
+    // MariaDB keeps a role through a reset.
+    if (role !== this.#defaultRole) await this.ask(`SET ROLE ${this.#defaultRole}`);
     // Where it is off for the whole server, a pooled write would never be committed.
     if (row?.autocommit === '0') await this.ask('SET autocommit = 1');
     await this.#guard();
@@ -107,7 +112,7 @@ export class MySqlConnection implements Connection {
     return cancelStatement(this.native.threadId, this.serverId, () => this.#openSibling(signal), signal);
   }
 
-  /** Unlike COM_RESET_CONNECTION, this also restores the database, the role and the character set. */
+  /** Unlike COM_RESET_CONNECTION, this also restores the database and the character set. */
   async reset(): Promise<void> {
     this.native.config.charsetNumber = this.#charsetNumber;
     await new Promise<void>((resolve, reject) => {
