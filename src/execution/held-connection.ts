@@ -210,7 +210,7 @@ export class HeldConnection {
     }
     node.load.answeredAtMs = atMs;
     this.#noteState(call, error);
-    if (error && connection.diagnose(error) === 'read-only' && node.isPrimary) cluster.monitor(node).doubtAddress();
+    if (error && connection.diagnose(error) === 'read-only' && node.isPrimary) cluster.monitor(node).probeSoon();
     if (error && wasInTransaction) this.firstError ??= error;
     if (error && wasInTransaction && !connection.inTransaction && !mayCommit && verb !== 'rollback')
       this.#rolledBackBy = error;

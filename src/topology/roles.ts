@@ -1,5 +1,7 @@
 import type { NodeHealth } from './node-health.js';
 
+const DOWN_RIVAL_WAIT_MS = 200;
+
 export interface Member {
   readonly name: string;
   /** Listed under `write`. */
@@ -149,10 +151,14 @@ function succeeds({ name, health }: Member, roles: Roles, context: RoleContext):
   return !wroteSince && roles.primaryAliveAtMs <= replicaAtMs + context.overlapMs;
 }
 
-/** Every replica that answers is asked again after a promotion, in case it was promoted too. */
+/** Every replica is asked again after a promotion, in case it was promoted too. One that was down gets little time. */
 function cannotBeRival({ name, health }: Member, heir: Member): boolean {
-  if (name === heir.name || health.replicaAtMs === undefined || health.failure || health.suspect) return true;
-  return (health.probedAtMs ?? 0) >= (heir.health.promotedAtMs ?? 0);
+  const { promotedAtMs = 0, probedAtMs = 0 } = heir.health;
+  if (name === heir.name || health.replicaAtMs === undefined || health.suspect) return true;
+  return (
+    (health.probedAtMs ?? 0) >= promotedAtMs ||
+    (health.failure !== undefined && probedAtMs >= promotedAtMs + DOWN_RIVAL_WAIT_MS)
+  );
 }
 
 /** Their word replaces having seen the node replicate, but never moves writes away from a primary that has ours. */
