@@ -56,13 +56,16 @@ export class Executor {
 
   /** Opens a connection's use with `request.open`, and keeps it. The caller must release it. */
   hold(call: Call, request: HoldRequest): Promise<{ held: HeldConnection; answer: unknown }> {
+    const { recorder } = this.#services;
     const origin = new Error();
-    return this.#execute(
+    const holding = this.#execute(
       call,
       (answer, _, attempt) => ({ held: new HeldConnection(this.#services, call, attempt, origin), answer }),
       request.open,
       request,
     );
+    // What follows on the connection is traced there, but a stream or BEGIN that fails never gets that far.
+    return recorder.tracing ? holding.catch(() => recorder.trace(call, () => holding)) : holding;
   }
 
   async #execute<T>(
