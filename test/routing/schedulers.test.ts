@@ -57,6 +57,11 @@ describe('round-robin', () => {
     const scheduler = createScheduler('round-robin', { random: () => 0, rotation: () => turns.shift() as number });
     expect(picks(scheduler, nodes(1, 1, 1), 3)).toBe('bac');
   });
+
+  test('takes its own turns when the shared rotation gives none', () => {
+    const scheduler = createScheduler('round-robin', { random: () => 0, rotation: () => undefined });
+    expect(picks(scheduler, nodes(1, 1, 1), 4)).toBe('abca');
+  });
 });
 
 describe('weighted', () => {

@@ -5,14 +5,14 @@ import { leastConnection } from './least-connection.js';
 import { leastResponseTime } from './least-response-time.js';
 import { priority } from './priority.js';
 import { uniformRandom } from './random.js';
-import { roundRobin } from './round-robin.js';
+import { roundRobin, type SharedTurn } from './round-robin.js';
 import { weighted } from './weighted.js';
 
 export interface SchedulerSources {
   /** From 0 up to but not including 1. */
   readonly random: () => number;
-  /** The next turn of round-robin, a whole number from 0 up, when several processes share it. */
-  readonly rotation?: (() => number) | undefined;
+  /** For round-robin, when several processes share it. */
+  readonly rotation?: SharedTurn | undefined;
 }
 
 /** One for each pool. It knows a node by its `Candidate` object, so pass the same object for the same node. */
