@@ -37,4 +37,14 @@ export type { QueryTrace } from './execution/recorder.js';
 export { type DnsDiscoveryOptions, dnsDiscovery } from './health/dns-discovery.js';
 export type { AlgorithmName, Candidate, PickContext, Scheduler } from './routing/scheduler.js';
 export type { Session, SessionOptions } from './session/session.js';
+export { ShardsFailedError } from './shards/all-shards.js';
+export type {
+  AllShardsOptions,
+  ShardedDatabaseEvents,
+  ShardedDatabaseOptions,
+  ShardedExplanation,
+  ShardedStatus,
+  ShardId,
+} from './shards/options.js';
+export { ShardedDatabase } from './shards/sharded-database.js';
 export type { NodeState } from './topology/node.js';
