@@ -1,0 +1,20 @@
+import { resolveSettings } from '../config/resolve-settings.js';
+import { explain as explainByPlans } from '../database/statements.js';
+import { Plans } from '../routing/plans.js';
+import type { Invocation } from './arguments.js';
+import { loadOptions } from './settings/load-options.js';
+import { paint, plain, print, printJson, warn } from './terminal.js';
+
+/** Makes no database, which would load its driver. */
+export async function explain(invocation: Invocation): Promise<void> {
+  const { sql, dialect, json } = invocation;
+  const options = await loadOptions(invocation);
+  if (!options && !dialect)
+    warn('No settings were found, so this is read as PostgreSQL. For MySQL add --dialect mysql.');
+  const settings = resolveSettings(options ?? { dialect: dialect ?? 'postgres' });
+  const grammar = dialect ? resolveSettings({ dialect }).dialect : settings.dialect;
+  const explanation = explainByPlans({ plans: new Plans(grammar, settings.routing) }, sql);
+  const { target, group, reason } = explanation;
+  if (json) printJson(explanation);
+  else print(`${paint('bold', target)}${plain(`${group ? ` of group ${group}` : ''}: ${reason}`)}`);
+}
