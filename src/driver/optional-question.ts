@@ -10,6 +10,7 @@ export class OptionalQuestion {
   problem: string | undefined;
   readonly #connection: Connection;
   #skips = 0;
+  #answeredLastTime = false;
 
   constructor(connection: Connection) {
     this.#connection = connection;
@@ -21,9 +22,15 @@ export class OptionalQuestion {
     try {
       const rows = await this.#connection.ask(sql);
       this.problem = undefined;
+      this.#answeredLastTime = true;
       return rows;
     } catch (error) {
       if (this.#connection.dead) throw error;
+      // It may merely have been cancelled.
+      if (this.#answeredLastTime) {
+        this.#answeredLastTime = false;
+        return this.ask(sql);
+      }
       this.problem = describeError(error);
       this.#skips = SKIPS_AFTER_REFUSAL;
       return undefined;

@@ -87,17 +87,21 @@ export class PostgresConnection implements Connection {
 
   send(command: Command, done: Done, prepare = false): void {
     const name = prepare && !command.options?.name ? this.#prepared?.nameFor(command.sql) : undefined;
+    let sending = true;
+    let unsendable: Error | undefined;
     let answered = false;
-    const onAnswer = (error: Error | null, answer?: unknown): void => {
-      // pg answers twice when a value cannot be serialised.
-      if (answered) return;
+    const onAnswer = (failure: Error | null, answer?: unknown): void => {
+      // pg reports a value that it cannot serialise at once, and calls again when the connection is free.
+      if (sending) unsendable = failure ?? undefined;
+      if (sending || answered) return;
       answered = true;
+      const error = unsendable ?? failure;
       if (!error) {
         done(undefined, answer);
         return;
       }
       const stale = name !== undefined && !this.#bound && STALE_STATEMENT.test(sqlState(error) ?? '');
-      this.#whenReady(error, () => {
+      this.#whenReady(failure ?? error, () => {
         if (name !== undefined && !this.dead) this.#prepared?.forget(command.sql);
         if (stale && !this.dead) this.send(command, done);
         else done(error);
@@ -113,6 +117,7 @@ export class PostgresConnection implements Connection {
     } catch (error) {
       queueMicrotask(() => onAnswer(toError(error)));
     }
+    sending = false;
   }
 
   async ask(sql: string): Promise<TextRow[]> {

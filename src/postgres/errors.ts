@@ -24,7 +24,8 @@ export function diagnose(error: Error, dead: boolean): FailureKind {
   if (dead) return DROPPED.has(state) || RECOVERY_CONFLICTS.has(state) ? 'dropped' : 'lost';
   if (RECOVERY_CONFLICTS.has(state)) return 'conflict';
   if (state === '25006') return 'read-only';
-  return NEEDS_PRIMARY.has(state) ? 'needs-primary' : 'statement';
+  const isStalePlan = (error as { routine?: string }).routine === 'RevalidateCachedQuery';
+  return NEEDS_PRIMARY.has(state) && !isStalePlan ? 'needs-primary' : 'statement';
 }
 
 export function diagnoseConnect(error: Error): ReturnType<Engine['diagnoseConnect']> {

@@ -58,6 +58,25 @@ describe.each(ENGINES)('the fast path on %s', (engine) => {
     expect(outcomes).toEqual(outcomes.map((_, index) => (index % 10 === 3 ? refusal : 1)));
   });
 
+  it('keeps answers in step around a value that cannot be sent', async () => {
+    const db = await open();
+    const read = (value) =>
+      db.query(tagged('id'), [value]).then(
+        ({ rows }) => rows[0].value,
+        ({ message }) => message,
+      );
+    const refuse = () => {
+      throw new Error('unsendable');
+    };
+    await untilPipelined((index) => db.query(tagged('id'), [index + 1]));
+    for (let round = 0; round < 5; round++) {
+      const outcomes = await burst(10, (index) =>
+        read(index % 3 === 0 ? { toPostgres: refuse, toSqlString: refuse } : index),
+      );
+      expect(outcomes).toEqual(outcomes.map((_, index) => (index % 3 === 0 ? 'unsendable' : index)));
+    }
+  });
+
   it('frees the neighbours of a read that turns slow, and cancels that one alone', async () => {
     const db = await open();
     const [replica] = fixture.cluster.replicas;
