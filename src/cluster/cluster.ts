@@ -13,6 +13,8 @@ import { ChangeTeller } from './change-teller.js';
 import type { Announcer } from './events.js';
 import { buildView, EMPTY_VIEW, type View } from './view.js';
 
+const URGENT_MS = 10_000;
+
 /** The nodes of one database. It applies what is observed of them, and keeps the view that queries pick from. */
 export class Cluster {
   nodes: readonly Node[] = [];
@@ -29,6 +31,7 @@ export class Cluster {
   readonly #teller: ChangeTeller;
   readonly #multiPrimary: boolean;
   #followedElsewhere: string | undefined;
+  #urgentUntilMs = 0;
   #phase: 'new' | 'probing' | 'serving' | 'closed' = 'new';
 
   constructor(settings: Settings, engine: Engine, announcer: Announcer) {
@@ -68,6 +71,13 @@ export class Cluster {
     await Promise.all(this.nodes.map((node) => this.monitor(node).probe()));
   }
 
+  /** Probes often for a while, as long as there is no primary. */
+  hurry(): void {
+    const atMs = nowMs();
+    if (atMs >= this.#urgentUntilMs) for (const node of this.nodes) this.monitor(node).probeSoon();
+    this.#urgentUntilMs = atMs + URGENT_MS;
+  }
+
   observe(node: Node, observation: Observation): void {
     if (this.#phase === 'closed') return;
     const before = node.health;
@@ -81,7 +91,8 @@ export class Cluster {
     this.#renewConnections(node, before);
     this.#update();
     const promoted = node.health.promotedAtMs !== undefined && before.promotedAtMs === undefined;
-    if (promoted || (hadPrimary && this.view.writers.length === 0)) void this.probeAll();
+    if (promoted) void this.probeAll();
+    if (hadPrimary && this.view.writers.length === 0) this.hurry();
     if (observation.type === 'answered' && node.state === 'up' && this.#phase === 'serving')
       node.channel(undefined).pool.fill();
   }
@@ -122,7 +133,7 @@ export class Cluster {
     const monitor = new Monitor(node, this.#nodeContext.engine, this.#settings.health, {
       observe: (observation) => this.observe(node, observation),
       onSilent: (error) => node.destroyConnections(error),
-      isUrgent: () => this.#phase === 'serving' && this.view.writers.length === 0,
+      isUrgent: () => this.view.writers.length === 0 && nowMs() < this.#urgentUntilMs,
     });
     this.#monitors.set(node, monitor);
     return node;
@@ -174,7 +185,7 @@ export class Cluster {
   }
 
   #applyRoles(): void {
-    const { primaries, rejoined } = this.roles;
+    const { primaries, deposed, rejoined } = this.roles;
     const primaryIds = primaries.map((name) => this.find(name)?.health.report?.serverId);
     for (const node of this.nodes) {
       const isPrimary = primaries.includes(node.name);
@@ -182,6 +193,8 @@ export class Cluster {
         // A connection is opened for one role: a replica's is read-only.
         node.retireConnections();
         node.positions.forgetHistory();
+        // A transaction that is still open there must not commit what the new primary will never have.
+        if (deposed.has(node.name)) node.destroyConnections(new Error(`${node.name} is no longer the primary`));
       }
       const { report } = node.health;
       const listedIn = node.settings.pool;

@@ -20,7 +20,7 @@ export interface AttemptHost {
   commandFor(call: Call, node: Node): Command;
   /** False if the connection leads elsewhere than the node was picked for. */
   fits(call: Call, node: Node, connection: Connection): boolean;
-  hasAlternative(call: Call, node: Node): boolean;
+  hasAlternative(call: Call): boolean;
   stopStatement(connection: Connection, answered: Promise<unknown>): Promise<void>;
 }
 
@@ -91,7 +91,7 @@ export class Attempt implements Borrower<Connection>, Rider, Movable {
   grant(lease: Lease<Connection>): void {
     const { connection } = lease;
     const { settings } = this.#call.intent;
-    if (connection.settings === settings) this.#run(lease);
+    if (connection.settings === settings || settings.missingFrom(connection.settings)?.length === 0) this.#run(lease);
     else {
       this.#channel.adapt(connection, settings).then(
         () => this.#run(lease),
@@ -128,8 +128,7 @@ export class Attempt implements Borrower<Connection>, Rider, Movable {
   }
 
   move(): void {
-    const { write } = this.#call.route;
-    if (write ? this.sent : !this.#host.hasAlternative(this.#call, this.node)) return;
+    if ((this.#call.route.write && this.sent) || !this.#host.hasAlternative(this.#call)) return;
     this.#fail('silent', new Error(`${this.node.name} has stopped answering`));
   }
 

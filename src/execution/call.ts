@@ -48,6 +48,10 @@ export class Call {
   readonly startedAtMs: number = nowMs();
   /** Set by the executor. */
   route!: Route;
+  /** It needs a primary that takes writes, not just one that answers. */
+  writable = false;
+  /** Its caller's writes keep it from the replicas that it was routed to. */
+  boundToPrimary = false;
   /** Why it runs where it does, if the route's own reason is not the whole story. */
   detour: string | undefined;
   need: Need | undefined;

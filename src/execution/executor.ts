@@ -43,7 +43,7 @@ export class Executor {
       commandFor,
       stopStatement,
       fits: (call, node, connection) => this.#fits(call, node, connection),
-      hasAlternative: (call) => call.route.pool === WRITE_POOL || picker.hasAlternative(call),
+      hasAlternative: (call) => picker.hasAlternative(call),
     };
   }
 
@@ -90,9 +90,9 @@ export class Executor {
 
       for (;;) {
         call.throwIfCancelled();
-        const writable = call.route.write || hold?.writable === true;
-        const picked = this.#picker.pick(call, writable, false);
-        const node = picked instanceof Node ? picked : await this.#finder.find(call, writable, picked);
+        call.writable = call.route.write || hold?.writable === true;
+        const picked = this.#picker.pick(call, false);
+        const node = picked instanceof Node ? picked : await this.#finder.find(call, picked);
         call.throwIfCancelled();
         this.#moveTo(call, node);
         const attempt = await new Attempt(call, node, this.#host, work, hold !== undefined).start();

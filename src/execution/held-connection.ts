@@ -2,7 +2,6 @@ import { nowMs } from '../base/clock.js';
 import { ignore } from '../base/deadlines.js';
 import { describeError, ReplicatedDatabaseError } from '../base/errors.js';
 import type { Connection } from '../driver/connection.js';
-import { toSetting } from '../driver/setting-list.js';
 import type { Lease } from '../pool/lease.js';
 import { outsideScopes } from '../scope/scope-slot.js';
 import type { Channel } from '../topology/channel.js';
@@ -10,8 +9,8 @@ import type { Node } from '../topology/node.js';
 import { checkWriteAllowed } from './admission.js';
 import type { Attempt } from './attempt.js';
 import type { Call, Work } from './call.js';
-import { Holds } from './holds.js';
-import { PendingEffects } from './pending-effects.js';
+import type { Holds } from './holds.js';
+import { Ledger, type Reply } from './ledger.js';
 import { outcomeUnknown } from './recovery.js';
 import type { Services } from './services.js';
 
@@ -23,20 +22,10 @@ export interface Occupant {
   stop(): void;
 }
 
-interface Reply {
-  readonly error: Error | undefined;
-  readonly answer: unknown;
-}
-
 /** A connection that one caller keeps. Its statements run one after another, and none is ever tried elsewhere. */
 export class HeldConnection {
   readonly node: Node;
   readonly connection: Connection;
-  readonly holds: Holds = new Holds();
-  /** The first error of the open transaction. */
-  firstError: Error | undefined;
-  /** A `SET TRANSACTION` waits for the next transaction, as it does on MySQL. */
-  awaitsTransaction = false;
   readonly #services: Services;
   readonly #lease: Lease<Connection>;
   readonly #channel: Channel;
@@ -44,9 +33,7 @@ export class HeldConnection {
   readonly #releasePermit: (() => void) | undefined;
   readonly #warning: NodeJS.Timeout | undefined;
   readonly #occupants = new Set<Occupant>();
-  #pending = new PendingEffects();
-  /** The error with which the server rolled the transaction back by itself. */
-  #rolledBackBy: Error | undefined;
+  readonly #ledger: Ledger;
   #lastTurn: Promise<unknown> | undefined;
   #released: Promise<void> | undefined;
 
@@ -56,6 +43,7 @@ export class HeldConnection {
     this.node = attempt.node;
     this.#lease = attempt.lease as Lease<Connection>;
     this.connection = this.#lease.connection;
+    this.#ledger = new Ledger(services, this.node, this.connection);
     this.#channel = this.node.channel(call.intent.variant);
     this.#generation = attempt.generation;
     this.#releasePermit = call.releasePermit;
@@ -72,7 +60,21 @@ export class HeldConnection {
 
   /** Also while a transaction that the server has ended by itself awaits its ROLLBACK. */
   get inTransaction(): boolean {
-    return this.connection.inTransaction || this.#rolledBackBy !== undefined;
+    return this.connection.inTransaction || this.#ledger.rolledBackBy !== undefined;
+  }
+
+  get holds(): Holds {
+    return this.#ledger.holds;
+  }
+
+  /** A `SET TRANSACTION` waits for the next transaction, as it does on MySQL. */
+  get awaitsTransaction(): boolean {
+    return this.#ledger.awaitsTransaction;
+  }
+
+  /** The first error of the latest transaction. */
+  get firstError(): Error | undefined {
+    return this.#ledger.firstError;
   }
 
   /** Resolves with the driver's answer. `work` replaces sending the call's command. */
@@ -122,8 +124,8 @@ export class HeldConnection {
     let waiting = previous;
     call.node = this.node;
     try {
+      if (!call.route) call.detour = 'it joins a held connection';
       call.route = plans.verdict(call.plan);
-      call.detour = 'it joins a held connection';
       checkWriteAllowed(call, call.route);
       if (waiting) await call.waitFor(waiting);
       waiting = undefined;
@@ -149,15 +151,7 @@ export class HeldConnection {
   #checkAlive({ plan }: Call): void {
     const { failure } = this.connection;
     if (failure) throw this.#lostError(failure);
-    if (plan.statement.control?.verb === 'rollback') this.#rolledBackBy = undefined;
-    const cause = this.#rolledBackBy;
-    if (!cause) return;
-    if (plan.statement.control?.verb === 'commit') this.#rolledBackBy = undefined;
-    throw new ReplicatedDatabaseError(
-      'TRANSACTION_LOST',
-      `The server has rolled the transaction back: ${describeError(cause)}`,
-      cause,
-    );
+    this.#ledger.checkNotRolledBack(plan.statement);
   }
 
   /** After a cancel it still waits for the server, within a grace, because the next statement needs the connection. */
@@ -187,71 +181,27 @@ export class HeldConnection {
     });
   }
 
-  #conclude(call: Call, { error, answer }: Reply, wasInTransaction: boolean): unknown {
-    const { recorder, engine, cluster } = this.#services;
+  #conclude(call: Call, reply: Reply, wasInTransaction: boolean): unknown {
+    const { recorder, cluster } = this.#services;
     const { connection, node } = this;
-    const { statement } = call.plan;
+    const { error, answer } = reply;
+    const { cancellation, route, plan } = call;
     const atMs = nowMs();
-    const verb = statement.control?.verb;
-    if (call.route.write) this.#pending.writers.add(call.intent.part);
-    this.#pending.changedSchema ||= statement.changesSchema;
-    // On MySQL DDL commits, and so may a procedure or a text of several statements anywhere.
-    const mayCommit =
-      verb === 'commit' ||
-      (call.route.write &&
-        (!wasInTransaction || !statement.single || (!engine.transactionalSettings && !statement.preparable)));
-
     if (error && connection.dead) {
-      recorder.blame(node, this.#generation, call.cancellation ? 'dropped' : connection.diagnose(error), error, true);
-      if (!mayCommit || (!node.isPrimary && connection.readOnly))
-        throw call.cancellation && !wasInTransaction ? call.cancellation.reason : this.#lostError(error);
-      this.#publish(false, atMs);
-      throw outcomeUnknown(node, verb === 'commit' ? 'COMMIT' : 'A write', error);
+      recorder.blame(node, this.#generation, cancellation ? 'dropped' : connection.diagnose(error), error, true);
+      if (this.#ledger.recordLoss(call, wasInTransaction, atMs)) {
+        throw outcomeUnknown(node, plan.statement.control?.verb === 'commit' ? 'COMMIT' : 'A write', error);
+      }
+      if (wasInTransaction) throw this.#lostError(error);
+      throw cancellation ? cancellation.reason : error;
     }
     node.load.answeredAtMs = atMs;
-    this.#noteState(call, error);
+    this.#ledger.record(call, reply, wasInTransaction, atMs);
     if (error && connection.diagnose(error) === 'read-only' && node.isPrimary) cluster.monitor(node).probeSoon();
-    if (error && wasInTransaction) this.firstError ??= error;
-    if (error && wasInTransaction && !connection.inTransaction && !mayCommit && verb !== 'rollback')
-      this.#rolledBackBy = error;
-
-    if (!connection.inTransaction || verb === 'commit' || verb === 'rollback') {
-      const undone =
-        verb === 'rollback' ||
-        this.#rolledBackBy !== undefined ||
-        (verb === 'commit' && (error !== undefined || engine.wasRolledBack(answer)));
-      if (undone) this.#pending = new PendingEffects();
-      else this.#publish(!error, atMs);
-    } else if (!wasInTransaction) this.firstError = undefined;
-    if (call.cancellation && (error || !(call.route.write || statement.control))) throw call.cancellation.reason;
+    if (cancellation && (error || !(route.write || plan.statement.control))) throw cancellation.reason;
     if (error) throw error;
     recorder.answered(call, node, atMs);
     return answer;
-  }
-
-  #noteState({ plan: { statement }, intent, command }: Call, error: Error | undefined): void {
-    const { connection } = this;
-    const { holds, setting, leavesSettings, control } = statement;
-    if (holds.length > 0)
-      this.holds.apply(holds, command.values, error ? 'failed' : connection.inTransaction ? 'uncommitted' : 'done');
-    if (connection.inTransaction) this.awaitsTransaction = false;
-    else if (control?.verb === 'configure' && !error) this.awaitsTransaction = true;
-    if (setting || leavesSettings || holds.some(({ action }) => action !== 'release')) connection.settings = undefined;
-    if (error) return;
-    if (control) this.#pending.follow(control);
-    if (!setting || !intent.settingOwner) return;
-    if (this.#services.engine.transactionalSettings)
-      this.#pending.addSetting(intent.settingOwner, toSetting(command, setting));
-    else intent.settingOwner.addSetting(toSetting(command, setting));
-  }
-
-  #publish(acknowledged: boolean, atMs: number): void {
-    const { recorder } = this.#services;
-    const pending = this.#pending;
-    this.#pending = new PendingEffects();
-    for (const part of pending.writers) recorder.wrote(part, this.node, acknowledged, atMs);
-    if (pending.changedSchema) recorder.schemaChanged();
-    if (acknowledged) pending.commitSettings();
   }
 
   #lostError(cause: Error): Error {

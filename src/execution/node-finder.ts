@@ -25,7 +25,7 @@ export class NodeFinder {
     this.#settings = settings;
   }
 
-  async find(call: Call, writable: boolean, first: Obstacle): Promise<Node> {
+  async find(call: Call, first: Obstacle): Promise<Node> {
     let caughtUp = false;
     let askedAtMs: number | undefined;
     let picked: Node | Obstacle = first;
@@ -40,7 +40,7 @@ export class NodeFinder {
         await this.#waitForPrimary(call);
         caughtUp = false;
       } else askedAtMs = await this.#waitForAnyNode(call, askedAtMs);
-      picked = this.#picker.pick(call, writable, caughtUp);
+      picked = this.#picker.pick(call, caughtUp);
     }
     return picked;
   }
@@ -94,6 +94,7 @@ export class NodeFinder {
         `${this.#waitingForPrimary} calls already wait for a primary (pool.maxWaiting)`,
       );
     }
+    this.#cluster.hurry();
     this.#waitingForPrimary++;
     try {
       await call.waitFor(changes.next(remainingMs));

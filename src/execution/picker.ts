@@ -11,6 +11,7 @@ import type { Node } from '../topology/node.js';
 import { type NodeSettings, WRITE_POOL } from '../topology/node-settings.js';
 import type { Call } from './call.js';
 import { Permits } from './permits.js';
+import { freshReplicas, pinnedReplica } from './session-rules.js';
 
 /** Why no node can be picked yet. */
 export type Obstacle =
@@ -59,10 +60,11 @@ export class Picker {
     }
   }
 
-  /** `writable` asks for a primary that takes writes. `caughtUp` says that replicas were already waited for. */
-  pick(call: Call, writable: boolean, caughtUp: boolean): Node | Obstacle {
+  /** `caughtUp` says that replicas were already waited for. */
+  pick(call: Call, caughtUp: boolean): Node | Obstacle {
     call.detour = undefined;
-    if (call.route.pool === WRITE_POOL) return this.#pickPrimary(call, writable) ?? NO_PRIMARY;
+    call.boundToPrimary = false;
+    if (call.route.pool === WRITE_POOL) return this.#pickPrimary(call) ?? NO_PRIMARY;
     const home = this.#pool(call.route.pool);
     let pool = home;
     for (;;) {
@@ -82,15 +84,18 @@ export class Picker {
       const replica = this.#lastResort(call, caughtUp);
       if (replica) return replica;
     }
-    const primary = mayRetry(this.#cluster.view.primaryReaders, call).length > 0 && this.#pickPrimary(call, false);
+    const primary = mayRetry(this.#cluster.view.primaryReaders, call).length > 0 && this.#pickPrimary(call);
     return primary ? (this.#gate(home, call) ?? this.#gate(pool, call) ?? primary) : NO_NODE;
   }
 
-  /** Whether a read on a silent node has somewhere better to go. */
+  /** Whether a call on a silent node has somewhere better to go, or like an unsent write had better wait. */
   hasAlternative(call: Call): boolean {
+    if (call.writable) return true;
+    if (call.node && call.history?.tried.has(call.node)) return false;
     const { replicas, writers } = this.#cluster.view;
-    return this.chain(call.route.pool).some(
-      (pool) => untried((pool === WRITE_POOL ? writers : replicas.get(pool)) ?? NO_NODES, call).length > 0,
+    const nodesOf = (pool: string): readonly Node[] => (pool === WRITE_POOL ? writers : replicas.get(pool)) ?? NO_NODES;
+    return this.chain(call.boundToPrimary ? WRITE_POOL : call.route.pool).some(
+      (pool) => untried(nodesOf(pool), call).length > 0,
     );
   }
 
@@ -108,7 +113,8 @@ export class Picker {
     return this.#pools.get(name) as Pool;
   }
 
-  #pickPrimary(call: Call, writable: boolean): Node | undefined {
+  #pickPrimary(call: Call): Node | undefined {
+    const { writable } = call;
     const { writers, primaryReaders } = this.#cluster.view;
     const primaries = writable ? writers : primaryReaders;
     if (primaries.length <= 1) return primaries[0];
@@ -125,13 +131,16 @@ export class Picker {
   #pickReplica(call: Call, pool: Pool, available: readonly Node[], caughtUp: boolean): Node | Obstacle {
     const { part } = call.intent;
     const replicas =
-      this.#settings.routing.pinReplica && part.isSession ? this.#pinned(call, pool, available) : available;
-    const fresh = this.#fresh(call, replicas);
+      this.#settings.routing.pinReplica && part.isSession
+        ? pinnedReplica(call, pool.name, pool.scheduler, available)
+        : available;
+    const fresh = freshReplicas(call, replicas, this.#settings.consistency.mode, this.#causality);
     if (fresh.length > 0) return pool.scheduler.pick(fresh, call.intent) as Node;
     if (call.need && !caughtUp) return { wait: 'catch-up', replicas };
 
     call.detour = call.need ? "no replica has the caller's writes yet" : 'the caller sticks to the primary';
-    const primary = this.#pickPrimary(call, false);
+    const primary = this.#pickPrimary(call);
+    call.boundToPrimary = primary !== undefined;
     if (primary) return (call.need && this.#gate(pool, call)) ?? primary;
     if (part.isSession) return NO_PRIMARY;
     const node = replicas.reduce((best, other) => (isAhead(other, best) ? other : best));
@@ -140,50 +149,16 @@ export class Picker {
     return node;
   }
 
-  /** The replicas that the caller's writes allow. Sets `call.need` if waiting may add to them. */
-  #fresh(call: Call, replicas: readonly Node[]): readonly Node[] {
-    const { consistency, part } = call.intent;
-    const { tracker } = part;
-    if (tracker.blank || consistency === 'eventual') return replicas;
-    if (tracker.pinned) return NO_NODES;
-    const mode = consistency ?? this.#settings.consistency.mode;
-    if (mode === 'eventual' || (mode === 'causal' && tracker.provenOn === replicas)) return replicas;
-    if (mode === 'sticky' || !this.#causality.hasPositions) return tracker.sticky ? NO_NODES : replicas;
-    call.need ??= this.#causality.needOf(tracker);
-    return this.#causality.proven(call.need, replicas);
-  }
-
-  #pinned({ intent }: Call, pool: Pool, replicas: readonly Node[]): readonly Node[] {
-    intent.part.pins ??= new Map();
-    const pin = intent.part.pins.get(pool.name);
-    if (pin && !pin.leave && replicas.includes(pin.node)) return [pin.node];
-    const others = replicas.length > 1 ? replicas.filter((node) => node !== pin?.node) : replicas;
-    const node = pool.scheduler.pick(others, intent) as Node;
-    intent.part.pins.set(pool.name, { node, leave: false });
-    return [node];
-  }
-
   /** Better than failing: a replica that is slow to answer, has failed this call once, or is alive within its ban. */
   #lastResort(call: Call, caughtUp: boolean): Node | Obstacle | undefined {
     const chain = this.chain(call.route.pool);
-    const { primaryReaders, writers } = this.#cluster.view;
+    const { primaryReaders } = this.#cluster.view;
     const primaryIsGone = chain.includes(WRITE_POOL) && primaryReaders.length === 0;
     // A primary that is merely read-only is as good for a read as any.
-    if (
-      chain.includes(WRITE_POOL) &&
-      writers.length === 0 &&
-      untried(primaryReaders, call).some(({ health }) => !health.suspect)
-    )
-      return undefined;
-    const mayServe = ({ state, health, diverged }: Node): boolean =>
-      state === 'up'
-        ? health.report !== undefined
-        : state === 'blacklisted' &&
-          primaryIsGone &&
-          health.passes > 0 &&
-          !health.ban?.manual &&
-          !health.lagging &&
-          !diverged;
+    const primaryAnswers = untried(primaryReaders, call).some(({ health }) => !health.suspect);
+    if (chain.includes(WRITE_POOL) && primaryAnswers) return undefined;
+    const mayServe = (node: Node): boolean =>
+      node.state === 'up' ? node.health.report !== undefined : primaryIsGone && isAliveInBan(node);
     for (const name of chain.filter((pool) => pool !== WRITE_POOL)) {
       const nodes = mayRetry(
         this.#cluster.nodes.filter((node) => node.pool === name && mayServe(node)),
@@ -217,6 +192,10 @@ function untried(nodes: readonly Node[], { history }: Call): readonly Node[] {
 
 function mayRetry(nodes: readonly Node[], { history }: Call): readonly Node[] {
   return history ? nodes.filter((node) => history.tried.get(node) !== 'ruled-out') : nodes;
+}
+
+function isAliveInBan({ state, health, diverged }: Node): boolean {
+  return state === 'blacklisted' && health.passes > 0 && !health.ban?.manual && !health.lagging && !diverged;
 }
 
 function isAhead({ position }: Node, other: Node): boolean {

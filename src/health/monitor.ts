@@ -133,7 +133,8 @@ export class Monitor {
   #reusableLine(atMs: number): Line | undefined {
     const { isPrimary, health, settings } = this.#node;
     const ageMs = atMs - this.#connectedAtMs;
-    const leftBehind = isPrimary && health.report?.writable === false && ageMs > 2 * URGENT_INTERVAL_MS;
+    const patienceMs = this.#host.isUrgent() ? 2 * URGENT_INTERVAL_MS : MIN_DOUBT_INTERVAL_MS;
+    const leftBehind = isPrimary && health.report?.writable === false && ageMs > patienceMs;
     const stale = this.#reconnect || leftBehind || ageMs > settings.limits.maxLifetimeMs;
     this.#reconnect = false;
     return stale ? undefined : this.#line.current;

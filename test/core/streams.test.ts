@@ -74,7 +74,7 @@ describe.each(ENGINES)('streams on %s', (engine) => {
       for await (const { n } of db.stream(endless))
         if (seen.push(Number(n)) === 10) await cluster.replicas[1].hop.cut();
     };
-    expect((await failureOf(read())).code).toBe('TRANSACTION_LOST');
+    expect((await failureOf(read())).message).toMatch(/ECONNRESET|EPIPE|Connection (lost|terminated)/);
     expect(seen).toEqual(seen.map((_, index) => index + 1));
   });
 

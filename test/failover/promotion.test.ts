@@ -62,6 +62,20 @@ describe.each(ENGINES)('a moving primary on %s', (engine) => {
     expect(await waiting).toBe('replica2');
   });
 
+  it('does not let a transaction commit on a primary that has been replaced', async () => {
+    const { cluster } = fixture;
+    const db = await open();
+    const late = db.transaction(async (tx) => {
+      await tx.query('SELECT 1');
+      await cluster.primary.setReadOnly(true);
+      await cluster.replicas[0].promote();
+      await waitFor(() => statusOf(db, 'replica1').role === 'primary');
+      await cluster.primary.setReadOnly(false);
+      await write(tx);
+    });
+    expect((await failureOf(late)).code).toBe('TRANSACTION_LOST');
+  });
+
   it('gives nothing to a replica promoted while the primary lives, even after the primary has died', async () => {
     const { cluster } = fixture;
     const db = await open({ failover: { waitMs: 700 }, consistency: { mode: 'eventual' } });

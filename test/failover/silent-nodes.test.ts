@@ -59,6 +59,22 @@ describe.each(ENGINES)('silent nodes on %s', (engine) => {
     expect(readers.errors).toEqual([]);
   });
 
+  it('lets reads that only the primary may answer wait out its pause, and holds writes back meanwhile', async () => {
+    const { cluster } = fixture;
+    const db = await open({ health: { timeoutMs: 600_000 } });
+    const events = recordEvents(db);
+    await Promise.all(cluster.replicas.map((replica) => replica.pauseReplay()));
+    await db.query(`INSERT INTO notes VALUES (${nextId()}, '')`);
+    expect(await whoAnswers(db, cluster)).toBe('primary');
+    cluster.primary.hop.freeze();
+    const reads = Promise.all([whoAnswers(db, cluster), whoAnswers(db, cluster, { use: 'primary' })]);
+    await waitFor(async () => !(await db.isReady({ writes: true })));
+    const unsent = db.query(`INSERT INTO notes VALUES (${nextId()}, '')`, [], { timeoutMs: 600 });
+    expect((await failureOf(unsent)).code).toBe('QUERY_TIMEOUT');
+    await cluster.primary.hop.heal();
+    expect([await reads, events('failover')]).toEqual([['primary', 'primary'], []]);
+  });
+
   it('starts although a replica is silent', async () => {
     const { cluster } = fixture;
     cluster.replicas[0].hop.freeze();
