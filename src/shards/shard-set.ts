@@ -34,12 +34,17 @@ export class ShardSet {
   /** By id. The unsharded database has none. */
   readonly opened: Map<string | undefined, ReplicatedDatabase> = new Map();
   readonly #announcer: Announcer;
+  readonly #watchers = new Set<(db: ReplicatedDatabase) => void>();
   #closed = false;
 
   constructor(settings: ShardedSettings, owner: EventEmitter) {
     this.settings = settings;
     this.#announcer = new Announcer(owner, settings.unsharded.logger);
     sets.set(owner, this);
+  }
+
+  get closed(): boolean {
+    return this.#closed;
   }
 
   get currentId(): string | undefined {
@@ -74,6 +79,13 @@ export class ShardSet {
   /** `id` has been checked, or is undefined for the unsharded database. */
   open(id: string | undefined): ReplicatedDatabase {
     return this.opened.get(id) ?? outsideScopes(() => this.#create(id));
+  }
+
+  /** Calls `watcher` with each database that is open, and each that opens until the returned function is called. */
+  watch(watcher: (db: ReplicatedDatabase) => void): () => void {
+    for (const db of this.opened.values()) watcher(db);
+    this.#watchers.add(watcher);
+    return () => void this.#watchers.delete(watcher);
   }
 
   current(): ReplicatedDatabase {
@@ -118,6 +130,7 @@ export class ShardSet {
     core.scopes = this.scopes;
     core.announcer.relay(this.#announcer, { shard: id });
     this.opened.set(id, db);
+    for (const watcher of this.#watchers) watcher(db);
     return db;
   }
 }
