@@ -1,7 +1,9 @@
 import { resolveSettings } from '../config/resolve-settings.js';
+import type { Settings } from '../config/settings.js';
 import { explain as explainByPlans } from '../database/statements.js';
 import { Plans } from '../routing/plans.js';
 import type { Invocation } from './arguments.js';
+import { resolveDeployment } from './settings/deployment.js';
 import { loadOptions } from './settings/load-options.js';
 import { paint, plain, print, printJson, warn } from './terminal.js';
 
@@ -11,7 +13,7 @@ export async function explain(invocation: Invocation): Promise<void> {
   const options = await loadOptions(invocation);
   if (!options && !dialect)
     warn('No settings were found, so this is read as PostgreSQL. For MySQL add --dialect mysql.');
-  const settings = resolveSettings(options ?? { dialect: dialect ?? 'postgres' });
+  const settings = resolveDeployment(options ?? { dialect: dialect ?? 'postgres' })[0] as Settings;
   const grammar = dialect ? resolveSettings({ dialect }).dialect : settings.dialect;
   const explanation = explainByPlans({ plans: new Plans(grammar, settings.routing) }, sql);
   const { target, group, reason } = explanation;

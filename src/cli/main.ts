@@ -4,7 +4,7 @@ import { type Invocation, readArguments } from './arguments.js';
 import { doctor } from './doctor/doctor.js';
 import { explain } from './explain.js';
 import { HELP } from './help.js';
-import { requireOptions } from './settings/load-options.js';
+import { loadDeployment } from './settings/load-options.js';
 import { status, watchStatus } from './status.js';
 import { print, printJson, warn } from './terminal.js';
 import { UsageError } from './usage-error.js';
@@ -38,9 +38,9 @@ async function run(invocation: Invocation): Promise<boolean> {
       print((require('../../package.json') as { version: string }).version);
       return true;
     case 'status':
-      return (invocation.watch ? watchStatus : status)(await requireOptions(invocation), invocation);
+      return (invocation.watch ? watchStatus : status)(await loadDeployment(invocation), invocation);
     case 'doctor':
-      return doctor(await requireOptions(invocation), invocation);
+      return doctor(await loadDeployment(invocation), invocation);
     case 'explain':
       await explain(invocation);
       return true;

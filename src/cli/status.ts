@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore } from '../base/deadlines.js';
 import { describeNode } from '../cluster/status.js';
-import type { ReplicatedDatabaseOptions } from '../config/options.js';
-import { coreOf } from '../database/core-registry.js';
-import type { ReplicatedDatabase } from '../database/replicated-database.js';
+import type { Settings } from '../config/settings.js';
+import type { Core } from '../database/core.js';
+import type { ShardedStatus } from '../shards/options.js';
 import type { Node } from '../topology/node.js';
 import { WRITE_POOL } from '../topology/node-settings.js';
 import type { Invocation } from './arguments.js';
@@ -13,33 +13,33 @@ import { type Cell, formatTable, print, printJson, redraw, warn } from './termin
 const REFRESH_MS = 1000;
 const HEADINGS: readonly string[] = ['NODE', 'ROLE', 'POOL', 'STATE', 'LAG', 'LATENCY', 'NOTE'];
 
-export function status(options: ReplicatedDatabaseOptions, { json }: Invocation): Promise<boolean> {
-  return survey(options, async (db) => {
-    const healthy = isHealthy(db);
-    if (json) printJson(db.status());
-    else print(toTable(db));
+export function status(deployment: readonly Settings[], { json }: Invocation): Promise<boolean> {
+  return survey(deployment, async (cores) => {
+    const healthy = isHealthy(cores);
+    if (json) printJson(toStatus(cores));
+    else print(toTable(cores));
     if (!healthy) warn('Not healthy. Run replicated-db doctor for causes and remedies.');
     return healthy;
   });
 }
 
 /** Runs until it is interrupted, and then resolves with the health that it showed last. */
-export function watchStatus(options: ReplicatedDatabaseOptions, { json }: Invocation): Promise<boolean> {
-  return survey(options, async (db) => {
+export function watchStatus(deployment: readonly Settings[], { json }: Invocation): Promise<boolean> {
+  return survey(deployment, async (cores) => {
     const stopping = new AbortController();
     for (const name of ['SIGINT', 'SIGTERM']) process.once(name, () => stopping.abort());
     for (;;) {
-      const healthy = isHealthy(db);
-      if (json) printJson(db.status(), true);
-      else redraw(`${new Date().toISOString()}\n${toTable(db)}`);
+      const healthy = isHealthy(cores);
+      if (json) printJson(toStatus(cores), true);
+      else redraw(`${new Date().toISOString()}\n${toTable(cores)}`);
       await sleep(REFRESH_MS, undefined, { signal: stopping.signal }).catch(ignore);
       if (stopping.signal.aborted) return healthy;
     }
   });
 }
 
-function isHealthy(db: ReplicatedDatabase): boolean {
-  return coreOf(db).cluster.nodes.every((node) => node.state === 'up' && !noteOn(node));
+function isHealthy(cores: readonly Core[]): boolean {
+  return cores.flatMap(({ cluster }) => cluster.nodes).every((node) => node.state === 'up' && !noteOn(node));
 }
 
 /** What is wrong with a node, beyond its state. */
@@ -53,8 +53,17 @@ function noteOn(node: Node): string | undefined {
   return report.replication === 'stalled' || report.replication === 'stopped' ? 'replication has stopped' : undefined;
 }
 
-function toTable(db: ReplicatedDatabase): string {
-  return formatTable(HEADINGS, coreOf(db).cluster.nodes.map(toRow));
+function toStatus(cores: readonly Core[]): ShardedStatus {
+  const nodesOf = ({ cluster, settings }: Core): ShardedStatus['nodes'] =>
+    cluster.nodes.map((node) => ({ ...describeNode(node), shard: settings.shard }));
+  return { nodes: cores.flatMap(nodesOf) };
+}
+
+function toTable(cores: readonly Core[]): string {
+  const sharded = cores.some(({ settings }) => settings.shard !== undefined);
+  const rowsOf = ({ cluster, settings }: Core): Cell[][] =>
+    cluster.nodes.map((node) => [...(sharded ? [{ text: settings.shard ?? '-' }] : []), ...toRow(node)]);
+  return formatTable(sharded ? ['SHARD', ...HEADINGS] : HEADINGS, cores.flatMap(rowsOf));
 }
 
 function toRow(node: Node): Cell[] {

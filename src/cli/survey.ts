@@ -1,35 +1,33 @@
+import { EventEmitter } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { nowMs } from '../base/clock.js';
 import { ignore } from '../base/deadlines.js';
-import type { ReplicatedDatabaseOptions } from '../config/options.js';
-import { resolveSettings } from '../config/resolve-settings.js';
-import { coreOf } from '../database/core-registry.js';
-import { ReplicatedDatabase } from '../database/replicated-database.js';
+import { resolveLogger } from '../config/resolve-logger.js';
+import type { Settings } from '../config/settings.js';
+import { Core } from '../database/core.js';
 
 /** Lag is measured from the first probe on, so a replica that is behind is watched for this long. */
 export const OBSERVATION_MS = 1000;
 const PAUSE_MS = 50;
 
-/** Gives `look` a database whose nodes have all been probed. It stays out of Redis, so no app server hears of it. */
+/** Gives `look` the databases once their nodes have been probed. They stay out of Redis, so no app server hears of it. */
 export async function survey<T>(
-  options: ReplicatedDatabaseOptions,
-  look: (db: ReplicatedDatabase) => Promise<T>,
+  deployment: readonly Settings[],
+  look: (cores: readonly Core[]) => Promise<T>,
 ): Promise<T> {
-  // The two options that are replaced below are checked too.
-  resolveSettings(options);
-  const db = new ReplicatedDatabase({ ...options, logger: false, redis: false });
+  const cores = deployment.map(
+    (settings) => new Core({ ...settings, logger: resolveLogger('silent'), redis: undefined }, new EventEmitter()),
+  );
   try {
     // When no node answers, each keeps its own error.
-    await db.connect().catch(ignore);
-    await measureLag(db);
-    return await look(db);
+    await Promise.all(cores.map((core) => core.connect().then(() => measureLag(core), ignore)));
+    return await look(cores);
   } finally {
-    await db.close({ timeoutMs: 0 });
+    await Promise.all(cores.map((core) => core.close(0)));
   }
 }
 
-async function measureLag(db: ReplicatedDatabase): Promise<void> {
-  const { cluster } = coreOf(db);
+async function measureLag({ cluster }: Core): Promise<void> {
   const probe = async (primaries: boolean): Promise<void> => {
     const nodes = cluster.nodes.filter(({ isPrimary, health }) => isPrimary === primaries && !health.failure);
     await Promise.all(nodes.map((node) => cluster.monitor(node).probe()));

@@ -90,6 +90,20 @@ describe.each(ENGINES)('%s', (engine) => {
     });
   });
 
+  test('shards have rows of their own, and add up on a server that they share', async () => {
+    const { primary, replicas } = fixture.cluster;
+    const shards = {
+      a: { replication: { write: primary.node, read: replicas[0].node } },
+      b: { replication: { write: primary.node } },
+    };
+    const file = await configFile(fixture.cluster, { replication: undefined, shards, pool: { max: 200 } });
+    const { stdout } = await cli(['status', '-c', file]);
+    expect(stdout).toMatch(/^SHARD +NODE .*\na +primary .*\na +replica1 .*\nb +primary .*\n$/);
+    expect((await doctorOn(file)).findings).toMatchObject([
+      { shard: 'a', node: 'primary', code: 'pool-too-large', problem: expect.stringContaining('402') },
+    ]);
+  });
+
   describe('doctor', () => {
     test('finds nothing in a healthy cluster, over TLS, with the primary also listed for reads', async () => {
       const { primary, replicas, ca } = fixture.cluster;

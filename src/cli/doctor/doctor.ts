@@ -1,7 +1,5 @@
-import type { ReplicatedDatabaseOptions } from '../../config/options.js';
-import { resolveSettings } from '../../config/resolve-settings.js';
+import type { Settings } from '../../config/settings.js';
 import type { Core } from '../../database/core.js';
-import { coreOf } from '../../database/core-registry.js';
 import type { Node } from '../../topology/node.js';
 import type { Invocation } from '../arguments.js';
 import { survey } from '../survey.js';
@@ -12,7 +10,7 @@ import { checkFollowing, checkGrant, checkPositions, checkPrimary, checkWritable
 import { checkProbe, type Examined, examine } from './examine.js';
 import type { Fault, Finding } from './finding.js';
 
-type Check = (examined: Examined, all: readonly Examined[], instances: number) => Fault | undefined;
+type Check = (examined: Examined, cluster: readonly Examined[]) => Fault | undefined;
 
 const CHECKS: readonly Check[] = [
   checkProbe,
@@ -21,49 +19,72 @@ const CHECKS: readonly Check[] = [
   checkFollowing,
   checkPositions,
   checkGrant,
-  checkPoolSize,
 ];
 
 /** A node or Redis, with what is wrong with it. */
-type Subject = readonly [name: string, faults: readonly (Fault | undefined)[]];
+interface Subject extends Pick<Finding, 'node' | 'shard'> {
+  readonly faults: readonly (Fault | undefined)[];
+}
 
-export async function doctor(options: ReplicatedDatabaseOptions, { json, instances }: Invocation): Promise<boolean> {
-  const { redis, health } = resolveSettings(options);
-  const subjects = await survey(options, (db) => checkNodes(coreOf(db), instances));
-  if (redis) subjects.push(['redis', [await checkRedis(redis, health.timeoutMs)]]);
+type Results = ReadonlyMap<Node, Examined | Fault>;
+
+export async function doctor(deployment: readonly Settings[], { json, instances }: Invocation): Promise<boolean> {
+  const subjects = await survey(deployment, (cores) => checkNodes(cores, instances));
+  // Shards mostly inherit one Redis.
+  const byRedis = new Map(deployment.map((each) => [each.redis?.client ?? each.redis?.url?.(), each]));
+  for (const { redis, health, shard } of byRedis.values()) {
+    if (!redis) continue;
+    const faults = [await checkRedis(redis, health.timeoutMs)];
+    subjects.push({ node: 'redis', shard: byRedis.size > 1 ? shard : undefined, faults });
+  }
   const findings = subjects.flatMap(toFindings);
   const healthy = findings.every(({ severity }) => severity === 'warning');
-  if (json) printJson({ healthy, checked: subjects.map(([name]) => name), findings });
+  if (json) printJson({ healthy, findings });
   else print(`${subjects.map(formatSubject).join('\n')}\n\n${summarise(findings)}`);
   return healthy;
 }
 
-async function checkNodes(core: Core, instances: number): Promise<Subject[]> {
-  const { nodes } = core.cluster;
-  const results = new Map<Node, Examined | Fault>();
-  for (const primaries of [false, true]) {
-    const turn = nodes.filter(({ isPrimary }) => isPrimary === primaries);
-    await Promise.all(turn.map(async (node) => results.set(node, await examine(node, core))));
-  }
-  const inOrder = nodes.map((node) => [node.name, results.get(node) as Examined | Fault] as const);
-  const all = inOrder.flatMap(([, result]) => ('report' in result ? result : []));
-  return inOrder.map(([name, result]) => [
-    name,
-    'report' in result ? CHECKS.map((check) => check(result, all, instances)) : [result],
-  ]);
+async function checkNodes(cores: readonly Core[], instances: number): Promise<Subject[]> {
+  const databases = await Promise.all(
+    cores.map(async (core) => [core.settings.shard, await examineAll(core)] as const),
+  );
+  const everywhere = databases.flatMap(([, results]) => answered(results));
+  return databases.flatMap(([shard, results]) => {
+    const check = (examined: Examined): Subject['faults'] => [
+      ...CHECKS.map((each) => each(examined, answered(results))),
+      checkPoolSize(examined, everywhere, instances),
+    ];
+    return [...results].map(([{ name }, result]) => ({
+      node: name,
+      shard,
+      faults: 'report' in result ? check(result) : [result],
+    }));
+  });
 }
 
-function toFindings([node, faults]: Subject): Finding[] {
-  return faults.flatMap((fault) => (fault ? { node, severity: 'error', ...fault } : []));
+/** Replicas first, so that none can seem to be ahead of its primary. */
+async function examineAll(core: Core): Promise<Results> {
+  const { nodes } = core.cluster;
+  const replicas = new Map(nodes.filter((node) => !node.isPrimary).map((node) => [node, examine(node, core)]));
+  await Promise.all(replicas.values());
+  return new Map(
+    await Promise.all(nodes.map(async (node) => [node, await (replicas.get(node) ?? examine(node, core))] as const)),
+  );
+}
+
+function answered(results: Results): Examined[] {
+  return [...results.values()].filter((result) => 'report' in result);
+}
+
+function toFindings({ faults, ...place }: Subject): Finding[] {
+  return faults.flatMap((fault) => (fault ? { ...place, severity: 'error', ...fault } : []));
 }
 
 function formatSubject(subject: Subject): string {
-  return toFindings(subject).map(formatFinding).join('\n') || `${paint('green', 'ok')}       ${plain(subject[0])}`;
-}
-
-function formatFinding({ severity, node, problem, remedy }: Finding): string {
-  const label = paint(severity === 'error' ? 'red' : 'yellow', severity.padEnd(9));
-  return `${label}${plain(`${node}: ${problem}`)}\n${' '.repeat(9)}Fix: ${plain(remedy)}`;
+  const name = plain(subject.shard === undefined ? subject.node : `${subject.node} (shard ${subject.shard})`);
+  const format = ({ severity, problem, remedy }: Finding): string =>
+    `${paint(severity === 'error' ? 'red' : 'yellow', severity.padEnd(9))}${name}: ${plain(problem)}\n${' '.repeat(9)}Fix: ${plain(remedy)}`;
+  return toFindings(subject).map(format).join('\n') || `${paint('green', 'ok'.padEnd(9))}${name}`;
 }
 
 function summarise(findings: readonly Finding[]): string {

@@ -21,9 +21,10 @@ export interface Finding {
   readonly code: FindingCode;
   /** A node's name, or `redis`. */
   readonly node: string;
+  readonly shard: string | undefined;
   readonly problem: string;
   readonly remedy: string;
 }
 
 /** What a check says of the node that it was given. An error, unless it says otherwise. */
-export type Fault = Omit<Finding, 'node' | 'severity'> & Partial<Pick<Finding, 'severity'>>;
+export type Fault = Omit<Finding, 'node' | 'shard' | 'severity'> & Partial<Pick<Finding, 'severity'>>;

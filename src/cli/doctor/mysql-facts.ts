@@ -1,6 +1,6 @@
 import type { Connection } from '../../driver/connection.js';
 import type { Report } from '../../driver/report.js';
-import { lowestLimit, type ServerFacts } from './server-facts.js';
+import type { ServerFacts } from './server-facts.js';
 
 const FACTS_SQL = `SELECT VERSION() AS version, CURRENT_USER() AS login,
   @@max_connections AS server_limit, @@session.max_user_connections AS login_limit`;
@@ -13,7 +13,10 @@ export async function askMySqlFacts(connection: Connection, { replication }: Rep
     .replace(/^(.*)@(.*)$/s, "'$1'@'$2'");
   const privilege = isMariaDb ? 'SLAVE MONITOR' : 'REPLICATION CLIENT';
   return {
-    connectionLimit: lowestLimit({ max_connections: row.server_limit, max_user_connections: row.login_limit }),
+    connectionLimits: [
+      { setting: 'max_connections', count: Number(row.server_limit) },
+      { setting: `max_user_connections of ${account}`, count: Number(row.login_limit) },
+    ],
     replayPaused: false,
     missingGrant: replication === 'unknown' ? `GRANT ${privilege} ON *.* TO ${account};` : undefined,
     remedies: {

@@ -1,8 +1,8 @@
 import type { Connection } from '../../driver/connection.js';
 import { OptionalQuestion } from '../../driver/optional-question.js';
-import { lowestLimit, type ServerFacts } from './server-facts.js';
+import type { ServerFacts } from './server-facts.js';
 
-const FACTS_SQL = `SELECT quote_ident(current_user) AS login,
+const FACTS_SQL = `SELECT quote_ident(current_user) AS login, datname,
   current_setting('max_connections')::int - CASE WHEN rolsuper THEN 0
     ELSE current_setting('superuser_reserved_connections')::int
       + coalesce(current_setting('reserved_connections', true)::int, 0) END AS server_limit,
@@ -21,11 +21,11 @@ export async function askPostgresFacts(connection: Connection): Promise<ServerFa
   const [replay] = (await new OptionalQuestion(connection).ask(PAUSED_SQL)) ?? [];
   const replayPaused = replay?.paused === 't';
   return {
-    connectionLimit: lowestLimit({
-      'max_connections less the reserved ones': row.server_limit,
-      "the role's CONNECTION LIMIT": row.login_limit,
-      "the database's CONNECTION LIMIT": row.database_limit,
-    }),
+    connectionLimits: [
+      { setting: 'max_connections less the reserved ones', count: Number(row.server_limit) },
+      { setting: `CONNECTION LIMIT of role ${row.login}`, count: Number(row.login_limit) },
+      { setting: `CONNECTION LIMIT of database ${row.datname}`, count: Number(row.database_limit) },
+    ],
     replayPaused,
     missingGrant: row.monitors === 't' ? undefined : `GRANT pg_monitor TO ${row.login};`,
     remedies: {

@@ -1,7 +1,7 @@
 /** What the doctor needs of a server beyond a probe, with the remedies in that server's own words. */
 export interface ServerFacts {
-  /** The lowest of the limits on this login's connections, and the setting behind it. */
-  readonly connectionLimit: ConnectionLimit;
+  /** Those that bind this login. */
+  readonly connectionLimits: readonly ConnectionLimit[];
   readonly replayPaused: boolean;
   /** The statement that would let this login see the state of replication; undefined if it can. */
   readonly missingGrant: string | undefined;
@@ -9,14 +9,8 @@ export interface ServerFacts {
 }
 
 export interface ConnectionLimit {
-  readonly count: number;
+  /** The same for all who share it on one server. */
   readonly setting: string;
-}
-
-/** Servers give zero or less for "no limit". At least one of them must be set. */
-export function lowestLimit(limits: Readonly<Record<string, string | null | undefined>>): ConnectionLimit {
-  return Object.entries(limits)
-    .map(([setting, count]) => ({ setting, count: Number(count) }))
-    .filter(({ count }) => count > 0)
-    .reduce((lowest, each) => (each.count < lowest.count ? each : lowest));
+  /** Zero or less for no limit. */
+  readonly count: number;
 }

@@ -1,9 +1,9 @@
+import { EventEmitter } from 'node:events';
 import { extname, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { withDeadline } from '../../base/deadlines.js';
 import { ReplicatedDatabaseError, toError } from '../../base/errors.js';
 import { isRecord } from '../../config/readers.js';
-import { ReplicatedDatabase } from '../../database/replicated-database.js';
 import { UsageError } from '../usage-error.js';
 import { checkDecoded, readText } from './read-text.js';
 
@@ -18,7 +18,7 @@ export async function readConfigFile(path: string): Promise<object> {
     throw new UsageError(`Node cannot load ${path}, which is UTF-16. Save it as UTF-8.`);
   const options = isModule ? await loadModule(path) : parseJson(text, path);
   if (typeof options === 'string' || options instanceof URL) return { url: options };
-  if (options instanceof ReplicatedDatabase) throw new UsageError(`${path} must export the options, not the database.`);
+  if (options instanceof EventEmitter) throw new UsageError(`${path} must export the options, not the database.`);
   if (isRecord(options) && Object.keys(options).length > 0) return options;
   throw new UsageError(`${path} gives no options. It must hold an object of them, or export one as its default.`);
 }

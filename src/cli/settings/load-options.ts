@@ -1,10 +1,12 @@
 import { configFromEnv } from '../../config/env/config-from-env.js';
 import { type Env, meaningOf, type Variable, variablesOf } from '../../config/env/variables.js';
 import type { ReplicatedDatabaseOptions } from '../../config/options.js';
+import type { Settings } from '../../config/settings.js';
 import type { Invocation } from '../arguments.js';
 import { warn } from '../terminal.js';
 import { UsageError } from '../usage-error.js';
 import { readConfigFile } from './config-file.js';
+import { resolveDeployment } from './deployment.js';
 import { readEnvFile } from './env-file.js';
 
 /** Undefined when nothing at all is set. */
@@ -15,9 +17,9 @@ export async function loadOptions(invocation: Invocation): Promise<ReplicatedDat
   return settingsIn(process.env, invocation).length > 0 ? configFromEnv(process.env, { prefix }) : undefined;
 }
 
-export async function requireOptions(invocation: Invocation): Promise<ReplicatedDatabaseOptions> {
+export async function loadDeployment(invocation: Invocation): Promise<Settings[]> {
   const options = await loadOptions(invocation);
-  if (options) return options;
+  if (options) return resolveDeployment(options);
   const places = ['the environment', ...invocation.envFiles].join(' or ');
   const prefix = prefixOf(invocation);
   throw new UsageError(
