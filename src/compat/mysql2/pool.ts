@@ -1,0 +1,84 @@
+import { EventEmitter } from 'node:events';
+import type { Callback } from '../../mysql/wire.js';
+import type { ClientConfig } from '../client-config.js';
+import { ClientPool } from '../client-pool.js';
+import type { DriverConfig } from '../face.js';
+import { settle } from '../request.js';
+import type { StandIn } from '../stand-in.js';
+import { type Home, MySqlClient } from './connection.js';
+import { toConnectionConfig, untyped } from './face.js';
+import { type Query, readQuery } from './read-query.js';
+
+/** A mysql2 callback pool of virtual connections. It inherits `promise`, `escape` and `format`. */
+export class MySqlPool extends EventEmitter {
+  readonly config: { readonly connectionConfig: DriverConfig };
+  _closed = false;
+  readonly #standIn: StandIn;
+  readonly #config: ClientConfig;
+  readonly #clients: ClientPool<MySqlClient>;
+  readonly #home: Home;
+
+  constructor(standIn: StandIn, config?: DriverConfig) {
+    super();
+    this.#standIn = standIn;
+    this.#config = standIn.configure(config);
+    this.config = { connectionConfig: toConnectionConfig(standIn, this.#config.given) };
+    this.#clients = new ClientPool(standIn, Boolean(this.#config.given.resetOnRelease));
+    this.#home = {
+      active: this.#clients.active,
+      giveBack: (connection) => {
+        this.#clients.giveBack(connection);
+        this.emit('release', connection);
+      },
+    };
+  }
+
+  getConnection(callback: Callback): void {
+    if (this._closed) process.nextTick(callback, closedError());
+    else process.nextTick(callback, null, this.#lease());
+  }
+
+  releaseConnection(connection: MySqlClient): void {
+    connection.release();
+  }
+
+  query(sql: unknown, values?: unknown, callback?: Callback): EventEmitter {
+    return this.#send(readQuery(sql, values, callback, false, this.#config.perQuery));
+  }
+
+  execute(sql: unknown, values?: unknown, callback?: Callback): EventEmitter {
+    return this.#send(readQuery(sql, values, callback, true, this.#config.perQuery));
+  }
+
+  /** As in mysql2, it waits for statements, and not for connections to be released. */
+  end(callback?: Callback): void {
+    this._closed = true;
+    void settle(
+      this.#clients.end(0).then(() => undefined),
+      callback,
+    );
+  }
+
+  #send(query: Query): EventEmitter {
+    if (!this._closed) return this.#lease().send(query, true);
+    // A closed connection reports the error in whichever way the query is listened to.
+    const closed = new MySqlClient(this.#standIn, this.#config);
+    void closed.virtual.destroy(closedError());
+    return closed.send(query, false);
+  }
+
+  #lease(): MySqlClient {
+    const idle = this.#clients.take();
+    const connection = idle ?? new MySqlClient(this.#standIn, this.#config, this.#home);
+    connection.leased = true;
+    if (!idle) this.emit('connection', connection);
+    this.emit('acquire', connection);
+    return connection;
+  }
+}
+
+Object.setPrototypeOf(MySqlPool.prototype, untyped.Pool.prototype);
+
+function closedError(): Error {
+  return new Error('Pool is closed.');
+}

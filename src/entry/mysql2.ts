@@ -1,0 +1,1 @@
+export { createDriver, createPool, type MySqlDriver, type MySqlOptions } from '../compat/mysql2/create.js';
