@@ -20,6 +20,7 @@ import { Recorder } from '../execution/recorder.js';
 import type { Services } from '../execution/services.js';
 import { withComment } from '../execution/sql-comment.js';
 import { stopStatement } from '../execution/stop-statement.js';
+import { Fleet } from '../fleet/fleet.js';
 import { createMySqlEngine } from '../mysql/engine.js';
 import { createPostgresEngine } from '../postgres/engine.js';
 import { Plans } from '../routing/plans.js';
@@ -50,6 +51,7 @@ export class Core implements Services {
   readonly instancePart: SessionPart;
   /** The shards of one database share theirs. */
   scopes: ScopeSlot<Scope> = new ScopeSlot();
+  readonly #fleet: Fleet | undefined;
   readonly #catalog: CatalogKeeper;
   readonly #picker: Picker;
   readonly #finder: NodeFinder;
@@ -65,17 +67,25 @@ export class Core implements Services {
     this.announcer = new Announcer(emitter, settings.logger);
     this.cluster = new Cluster(settings, this.engine, this.announcer);
     this.membership = new Membership(this.cluster, settings, this.announcer);
+    this.#fleet = settings.redis && new Fleet(settings.redis, settings, this.cluster, this.announcer);
     this.plans = new Plans(dialect, settings.routing);
     this.activity = new Activity(() => watchOver(this.cluster));
     this.#catalog = new CatalogKeeper(this.cluster, this.plans, settings.logger);
     this.recorder = new Recorder(this.cluster, this.#catalog, this.announcer, { dialect, database: name });
     const causality = new Causality(this.cluster, consistency.waitMs);
-    this.#picker = new Picker(this.cluster, causality, this.announcer, settings, (pool) =>
-      createScheduler((settings.pools.get(pool) as PoolSettings).algorithm, { random: Math.random }),
-    );
+    this.#picker = new Picker(this.cluster, causality, this.announcer, settings, (pool) => {
+      const { algorithm } = settings.pools.get(pool) as PoolSettings;
+      const rotation = algorithm === 'round-robin' ? this.#fleet?.rotations.join(pool) : undefined;
+      return createScheduler(algorithm, { random: Math.random, rotation });
+    });
     this.#finder = new NodeFinder(this.cluster, this.#picker, causality, settings);
     this.executor = new Executor(this, this.#picker, this.#finder);
-    this.sessionHost = createSessionHost(settings, causality, this.activity, new MemoryMarkStore());
+    this.sessionHost = createSessionHost(
+      settings,
+      causality,
+      this.activity,
+      this.#fleet?.marks ?? new MemoryMarkStore(),
+    );
     this.instancePart = new SessionPart(consistency.stickyMs, false);
   }
 
@@ -124,6 +134,12 @@ export class Core implements Services {
     return !this.closed && reads && (!writes || writers.length > 0);
   }
 
+  /** Tells the other app servers of a `blacklist`, or without a duration of a `restore`. `close` waits for it. */
+  shareOrder(node: Node, durationMs?: number): void {
+    const fleet = this.#fleet;
+    if (fleet && !this.#stopped) void this.activity.during(() => fleet.tellOrder(node, durationMs));
+  }
+
   close(timeoutMs: number): Promise<void> {
     this.#closing ??= outsideScopes(() => {
       this.membership.stop();
@@ -138,7 +154,8 @@ export class Core implements Services {
 
   #start(): Promise<void> {
     this.#starting ??= outsideScopes(async () => {
-      await startUp(this.cluster, [this.membership.startDiscovery()], () => this.#stopped);
+      const preparations = [this.membership.startDiscovery(), this.#fleet?.start() ?? Promise.resolve()];
+      await startUp(this.cluster, preparations, () => this.#stopped);
       await this.#catalog.refresh();
       this.#started = true;
     });
@@ -150,7 +167,7 @@ export class Core implements Services {
     this.#stopped = true;
     this.#catalog.stop();
     this.#finder.close(error);
-    await this.cluster.close(error);
+    await Promise.all([this.#fleet?.close(), this.cluster.close(error)]);
   }
 }
 

@@ -122,16 +122,20 @@ export class ReplicatedDatabase extends EventEmitter<DatabaseEvents> implements 
     await this.#core.activity.during(() => this.#core.membership.remove(node, timeoutMs));
   }
 
-  /** Takes a node out of rotation for `durationMs`, or until `restore`. Running work finishes. */
+  /** Takes a node out of rotation for `durationMs`, or until `restore`. Running work finishes. `redis` shares it. */
   blacklist(name: string, durationMs: number = Number.POSITIVE_INFINITY): void {
     if (durationMs !== Number.POSITIVE_INFINITY) checkDuration('The duration of a blacklist', durationMs);
     const error = new Error('blacklisted by an operator');
-    this.#core.cluster.observe(this.#node(name), { type: 'blacklist', error, durationMs });
+    const node = this.#node(name);
+    this.#core.cluster.observe(node, { type: 'blacklist', error, durationMs });
+    this.#core.shareOrder(node, durationMs);
   }
 
   /** Ends a ban now, or for a node that is down at its next answer. */
   restore(name: string): void {
-    this.#core.cluster.observe(this.#node(name), { type: 'restore' });
+    const node = this.#node(name);
+    this.#core.cluster.observe(node, { type: 'restore' });
+    this.#core.shareOrder(node);
   }
 
   /** Refuses new calls, lets running ones finish for up to `timeoutMs` (10 s), and then closes every socket. */

@@ -1,3 +1,5 @@
+import { chmod, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import { Redis } from 'ioredis';
 import { type Hop, startHop } from './hop.js';
 import { findProgram } from './host/find-programs.js';
@@ -17,21 +19,35 @@ export interface RedisServer {
   stop(): Promise<void>;
 }
 
-async function ping(port: number): Promise<void> {
+/** Runs one command on a new direct connection. */
+export async function askRedis<T = unknown>(
+  port: number,
+  command: string,
+  ...args: (string | number | Buffer)[]
+): Promise<T> {
   const client = new Redis({ host: LOOPBACK, port, lazyConnect: true, retryStrategy: () => null });
   // `connect` rejects too.
   client.on('error', () => {});
   await client.connect();
-  await client.quit();
+  try {
+    return (await client.call(command, ...args)) as T;
+  } finally {
+    client.disconnect();
+  }
 }
 
-export async function startRedis(): Promise<RedisServer> {
+/** `configuration` is the lines of a redis.conf; `flags` follow it on the command line. */
+export async function startRedis(configuration: string[] = [], flags: string[] = []): Promise<RedisServer> {
   const program = await findProgram('redis-server');
   const folder = await makeFolder('redis');
   const { port: directPort, release } = await reservePort();
-  const args = ['--bind', LOOPBACK, '--port', String(directPort), '--save', ''];
+  const file = join(folder, 'redis.conf');
+  await writeFile(file, [`bind ${LOOPBACK}`, `port ${directPort}`, 'save ""', ...configuration].join('\n'));
+  // A Sentinel rewrites its file, and may run as another user.
+  await chmod(file, 0o666);
+  const args = [file, ...flags];
   const launch = async (): Promise<Daemon> =>
-    untilAnswering(await program.start(args, folder), 'Redis', () => ping(directPort));
+    untilAnswering(await program.start(args, folder), 'Redis', () => askRedis(directPort, 'PING'));
 
   let daemon: Daemon | undefined = await launch();
   const hop = await startHop(directPort);

@@ -1,0 +1,167 @@
+import { MAX_TIMER_MS } from '../base/clock.js';
+import { ignore, withDeadline } from '../base/deadlines.js';
+import { SharedRun } from '../base/shared-run.js';
+import type { Cluster } from '../cluster/cluster.js';
+import type { Announcer } from '../cluster/events.js';
+import type { Settings } from '../config/settings.js';
+import { exchange, type Posting } from '../redis/board.js';
+import { Facts } from '../redis/facts.js';
+import { type RedisKeys, redisKeys } from '../redis/keys.js';
+import { RedisLink } from '../redis/link.js';
+import { RedisMarkStore } from '../redis/redis-mark-store.js';
+import type { RedisSettings } from '../redis/redis-settings.js';
+import { outsideScopes } from '../scope/scope-slot.js';
+import type { Node } from '../topology/node.js';
+import { WRITE_POOL } from '../topology/node-settings.js';
+import { SharedBans } from './shared-bans.js';
+import { SharedLoad } from './shared-load.js';
+import { SharedPromotion } from './shared-promotion.js';
+import { SharedRotations } from './shared-rotations.js';
+
+const MIN_INTERVAL_MS = 100;
+/** Every reading grows with the fleet, so a large one exchanges less often. */
+const INTERVAL_MS_PER_SERVER = 5;
+const MAX_INTERVAL_MS = 2000;
+const MIN_FIGURES_LIFE_MS = 2000;
+const FIGURES_LIFE_INTERVALS = 4;
+const FIRST_ANSWER_MS = 250;
+const MIN_MARK_EXPIRY_MS = 60_000;
+const MAX_MARK_EXPIRY_MS = 24 * 3_600_000;
+
+/** Joins one cluster to the other app servers, by one exchange with Redis at a time. No query waits for it. */
+export class Fleet {
+  readonly marks: RedisMarkStore;
+  readonly rotations: SharedRotations;
+  readonly #cluster: Cluster;
+  readonly #announcer: Announcer;
+  readonly #keys: RedisKeys;
+  readonly #link: RedisLink;
+  readonly #facts = new Facts();
+  readonly #load: SharedLoad;
+  readonly #bans: SharedBans;
+  readonly #promotion: SharedPromotion;
+  readonly #exchanges: SharedRun;
+  #lastExchange: Promise<void> = Promise.resolve();
+  #starting: Promise<void> | undefined;
+  /** The same start, as long as a session waits for it. */
+  #firstWait: Promise<void> | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #leaving = false;
+
+  constructor(redis: RedisSettings, settings: Settings, cluster: Cluster, announcer: Announcer) {
+    this.#cluster = cluster;
+    this.#announcer = announcer;
+    this.#keys = redisKeys(redis.prefix, settings.name);
+    this.#link = new RedisLink(redis, {
+      onDown: (error) => this.#onDown(error),
+      onUp: () => announcer.tell('info', 'redis:up', {}, 'Redis answers again, and sharing resumes'),
+    });
+    this.marks = new RedisMarkStore(this.#link, this.#keys, markExpiryMs(settings), async () => {
+      void this.start();
+      await this.#firstWait;
+    });
+    this.rotations = new SharedRotations(cluster);
+    this.#load = new SharedLoad(cluster);
+    this.#bans = new SharedBans(cluster, this.#facts);
+    this.#promotion = new SharedPromotion(cluster, this.#facts);
+    const inTurn = (run: () => Promise<void>): Promise<void> => {
+      this.#lastExchange = outsideScopes(() => this.#lastExchange.then(run));
+      return this.#lastExchange;
+    };
+    this.#exchanges = new SharedRun(inTurn, () => this.#exchange());
+  }
+
+  /** Resolves when what the fleet knows has been applied, or Redis is found to be down. Never rejects. */
+  start(): Promise<void> {
+    if (this.#leaving) return Promise.resolve();
+    this.#starting ??= outsideScopes(() => {
+      void this.#watchCluster();
+      const first = this.#exchanges.request();
+      this.#firstWait = withDeadline(first, FIRST_ANSWER_MS, ignore);
+      return first;
+    });
+    return this.#starting;
+  }
+
+  /** Passes on a `blacklist`, or without a duration a `restore`. Resolves when Redis has it or is found to be down. */
+  async tellOrder(node: Node, durationMs: number | undefined): Promise<void> {
+    this.#bans.tell(node, durationMs);
+    void this.start();
+    await this.#flush();
+  }
+
+  /** Call it just before the cluster closes, whose last change ends the watch. */
+  async close(): Promise<void> {
+    this.#leaving = true;
+    clearTimeout(this.#timer);
+    if (this.#link.up || this.#unshared()) await this.#flush();
+    if (this.#facts.unshared) {
+      this.#announcer.logger.warn({}, 'closed before Redis was told of a blacklist, a restore or a promotion');
+    }
+    await this.#link.close();
+    await this.#lastExchange;
+  }
+
+  #unshared(): boolean {
+    return this.#facts.unshared || this.marks.unshared;
+  }
+
+  /** A fact takes two exchanges: one to date it, and one to post it. */
+  async #flush(): Promise<void> {
+    await this.#exchanges.request();
+    if (this.#link.up && this.#unshared()) await this.#exchanges.request();
+  }
+
+  async #exchange(): Promise<void> {
+    clearTimeout(this.#timer);
+    const reading = await exchange(this.#link, this.#keys.fleet, () => this.#posting());
+    if (reading) {
+      this.#facts.read(reading);
+      this.rotations.read(reading);
+      if (!this.#leaving) {
+        this.#load.read(reading);
+        this.#reconcile();
+      }
+      await this.marks.makeUp(reading.epoch);
+    }
+    if (!this.#leaving) this.#timer = setTimeout(() => this.#exchanges.request(), this.#intervalMs()).unref();
+  }
+
+  #posting(): Posting {
+    const lifeMs = Math.max(MIN_FIGURES_LIFE_MS, FIGURES_LIFE_INTERVALS * this.#intervalMs());
+    return {
+      entries: new Map([...this.#facts.posting, ...this.#load.posting(lifeMs, this.#leaving)]),
+      turns: this.rotations.posting(),
+    };
+  }
+
+  #intervalMs(): number {
+    return Math.min(Math.max(MIN_INTERVAL_MS, this.#load.servers * INTERVAL_MS_PER_SERVER), MAX_INTERVAL_MS);
+  }
+
+  /** So that a node which is added under a standing ban takes no query before the next exchange. */
+  async #watchCluster(): Promise<void> {
+    while (!this.#leaving) {
+      await this.#cluster.changes.next(MAX_TIMER_MS);
+      if (!this.#leaving) this.#reconcile();
+    }
+  }
+
+  #reconcile(): void {
+    this.#bans.obey();
+    this.#promotion.reconcile();
+  }
+
+  #onDown(error: Error): void {
+    this.#load.forget();
+    this.rotations.forget();
+    this.#announcer.tell('warn', 'redis:down', { error }, 'Redis is down, so this app server balances alone');
+  }
+}
+
+/** A mark has done its work once every replica that may serve has the write, and its sticky window is over. */
+function markExpiryMs({ pools, consistency }: Settings): number {
+  const lagsMs = [...pools].filter(([name]) => name !== WRITE_POOL).map(([, { maxLagMs }]) => maxLagMs);
+  const neededMs = 2 * Math.max(consistency.stickyMs, ...lagsMs);
+  return Math.ceil(Math.min(Math.max(MIN_MARK_EXPIRY_MS, neededMs), MAX_MARK_EXPIRY_MS));
+}
