@@ -1,0 +1,100 @@
+import { inspect } from 'node:util';
+import { ReplicatedDatabase, type ReplicatedDatabaseOptions } from 'replicated-db';
+import { type Cluster, type Engine, startCluster, waitFor } from '../servers/index.js';
+import { Client } from './client.js';
+import type { History } from './history.js';
+import { createLedger, LedgerUnion, readLedger } from './ledger.js';
+import { Saboteur } from './saboteur.js';
+import type { Episode } from './schedule.js';
+import { startWorkload } from './workload.js';
+
+export interface ChaosPlan {
+  engine: Engine;
+  seed: number;
+  schedule: Episode[];
+  /** For the library, which otherwise has its defaults. */
+  options?: Partial<ReplicatedDatabaseOptions>;
+}
+
+/** Beyond a wait for a primary and then for a connection. */
+const SETTLE_TIMEOUT_MS = 25_000;
+
+/** Starts a cluster, plays the schedule under load, and returns what happened. It judges nothing. */
+export async function runChaos(plan: ChaosPlan): Promise<History> {
+  const cluster = await startCluster(plan.engine);
+  const history: History = {
+    nodes: cluster.servers.map(({ name }) => name),
+    firstPrimary: cluster.primary.name,
+    reads: [],
+    writes: [],
+    faults: [],
+    promotions: [],
+    ledger: [],
+    strayRows: [],
+    leaks: [],
+    uncaught: [],
+  };
+  const onUncaught = (error: unknown) => history.uncaught.push(inspect(error));
+  process.on('uncaughtException', onUncaught).on('unhandledRejection', onUncaught);
+  try {
+    await createLedger(cluster.primary);
+    await cluster.caughtUp();
+    await play(plan, cluster, history);
+    return history;
+  } finally {
+    await cluster.stop();
+    process.off('uncaughtException', onUncaught).off('unhandledRejection', onUncaught);
+  }
+}
+
+async function play({ seed, schedule, options }: ChaosPlan, cluster: Cluster, history: History): Promise<void> {
+  const open = () => new Client(new ReplicatedDatabase({ ...cluster.config(), ...options }), cluster, history);
+  const clients: [Client, Client] = [open(), open()];
+  const statuses = () => clients.flatMap(({ db }) => db.status().nodes);
+  const ledgers = new LedgerUnion();
+  const saboteur = new Saboteur(cluster, history, ledgers, (primary) =>
+    statuses().every(({ name, role }) => (name === primary) === (role === 'primary')),
+  );
+  try {
+    await Promise.all(clients.map(({ db }) => db.connect()));
+    const stop = startWorkload(seed, clients);
+    try {
+      for (const episode of schedule) await saboteur.play(episode);
+    } finally {
+      // The checker finds the calls that outlast this.
+      await waitFor(stop, { timeoutMs: SETTLE_TIMEOUT_MS }).catch(() => {});
+    }
+    history.leaks.push(
+      ...(await lasting(async () =>
+        statuses()
+          .filter(({ connections }) => connections.busy + connections.waiting > 0)
+          .map(({ name, connections }) => `at rest, the pool of ${name} has ${inspect(connections)}`),
+      )),
+    );
+    // Closing fails the calls that hang, which must stay unsettled in the history.
+    history.reads = history.reads.map((read) => (read.endMs === undefined ? { ...read } : read));
+    history.writes = history.writes.map((write) => ({ ...write }));
+  } finally {
+    await Promise.all(clients.map(({ db }) => db.close()));
+  }
+  history.leaks.push(...(await lasting(() => openConnections(cluster))));
+
+  await cluster.caughtUp();
+  for (const server of cluster.servers) ledgers.add(await readLedger(server));
+  history.ledger = await readLedger(saboteur.primary);
+  history.strayRows = ledgers.without(history.ledger);
+}
+
+async function openConnections({ servers }: Cluster): Promise<string[]> {
+  const found: string[] = [];
+  for (const server of servers) {
+    const count = Math.max(server.hop.openSockets, await server.appConnections());
+    if (count > 0) found.push(`after close(), ${server.name} has ${count} connections`);
+  }
+  return found;
+}
+
+/** The complaints that do not go away with time. */
+function lasting(complaints: () => Promise<string[]>): Promise<string[]> {
+  return waitFor(async () => (await complaints()).length === 0).then(() => [], complaints);
+}

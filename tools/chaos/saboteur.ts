@@ -1,0 +1,119 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type Cluster, type Server, waitFor } from '../servers/index.js';
+import type { Fault, FaultKind, History } from './history.js';
+import { type LedgerUnion, readLedger } from './ledger.js';
+import type { Episode, PlannedFault, PlannedPromotion } from './schedule.js';
+
+type Action = (server: Server) => unknown;
+
+const DELAY_MS = 80;
+const HEIR_BEHIND_MS = 300;
+/** How long the other replica stays on the old history, and how long the old primary is back before its rebuild. */
+const TEMPTATION_MS = 800;
+const FOLLOW_TIMEOUT_MS = 15_000;
+
+const healHop: Action = (server) => server.hop.heal();
+
+const FAULTS: Record<FaultKind, [begin: Action, end: Action]> = {
+  kill: [(server) => server.kill(), (server) => server.start()],
+  cut: [(server) => server.hop.cut(), healHop],
+  freeze: [(server) => server.hop.freeze(), healHop],
+  'drop-replies': [(server) => server.hop.dropReplies(), healHop],
+  delay: [(server) => server.hop.delay(DELAY_MS), healHop],
+  pause: [(server) => server.pauseReplay(), (server) => server.resumeReplay()],
+  disconnect: [(server) => server.disconnectReplication(), (server) => server.reconnectReplication()],
+  writable: [(server) => server.setReadOnly(false), (server) => server.setReadOnly(true)],
+};
+
+const DEPARTURES: Record<PlannedPromotion['style'], [leave: Action, comeBack?: Action]> = {
+  crash: FAULTS.kill,
+  partition: FAULTS.cut,
+  switchover: [(server) => server.setReadOnly(true)],
+};
+
+/** Carries out a schedule on a cluster, and records what it did. */
+export class Saboteur {
+  primary: Server;
+  readonly #cluster: Cluster;
+  readonly #history: History;
+  readonly #ledgers: LedgerUnion;
+  readonly #isFollowed: (name: string) => boolean;
+
+  constructor(cluster: Cluster, history: History, ledgers: LedgerUnion, isFollowed: (name: string) => boolean) {
+    this.primary = cluster.primary;
+    this.#cluster = cluster;
+    this.#history = history;
+    this.#ledgers = ledgers;
+    this.#isFollowed = isFollowed;
+  }
+
+  async play(episode: Episode): Promise<void> {
+    await sleep(episode.calmMs);
+    const seats = [this.primary, ...this.#cluster.servers.filter((server) => server !== this.primary)];
+    if ('promotion' in episode) await this.#promote(episode.promotion, seats[episode.promotion.heir] as Server);
+    else await Promise.all(episode.faults.map((fault) => this.#inject(fault, seats[fault.seat] as Server)));
+  }
+
+  async #inject({ kind, afterMs, forMs }: PlannedFault, server: Server): Promise<void> {
+    const [begin, end] = FAULTS[kind];
+    await sleep(afterMs);
+    const ended = this.#record(kind, server);
+    await begin(server);
+    await sleep(forMs);
+    await end(server);
+    ended();
+  }
+
+  async #promote({ style, heirBehind }: PlannedPromotion, heir: Server): Promise<void> {
+    const old = this.primary;
+    const bystander = this.#cluster.servers.find((server) => server !== old && server !== heir) as Server;
+    const [leave, comeBack] = DEPARTURES[style];
+    // However far behind an earlier fault has left it, the heir must have the tables and most of the data.
+    await heir.caughtUp();
+    if (heirBehind) {
+      await heir.disconnectReplication();
+      await sleep(HEIR_BEHIND_MS);
+    }
+    const oldHandedOver = this.#record('handover', old);
+    await leave(old);
+    if (style === 'switchover') await heir.caughtUp();
+
+    const heirTookOver = this.#record('handover', heir);
+    const startMs = performance.now();
+    await heir.promote();
+    const endMs = performance.now();
+    heirTookOver();
+    this.primary = heir;
+    const followed = await waitFor(() => this.#isFollowed(heir.name), { timeoutMs: FOLLOW_TIMEOUT_MS }).catch(
+      () => false,
+    );
+    this.#history.promotions.push({ from: old.name, to: heir.name, startMs, endMs, followed });
+    const oldRejoined = this.#record('deposed', old);
+    oldHandedOver();
+
+    await sleep(TEMPTATION_MS);
+    await Promise.all([this.#repoint(bystander), comeBack?.(old)]);
+    await sleep(TEMPTATION_MS);
+    await this.#repoint(old);
+    oldRejoined();
+  }
+
+  /** Clients are kept away meanwhile, as a server that is being rebuilt has no tables at first. */
+  async #repoint(server: Server): Promise<void> {
+    const ended = this.#record('cut', server);
+    server.hop.cut();
+    this.#ledgers.add(await readLedger(server));
+    await server.follow(this.primary);
+    server.hop.heal();
+    ended();
+  }
+
+  /** Returns the function that records its end. */
+  #record(kind: Fault['kind'], server: Server): () => void {
+    const fault = { kind, node: server.name, startMs: performance.now(), endMs: Number.MAX_VALUE };
+    this.#history.faults.push(fault);
+    return () => {
+      fault.endMs = performance.now();
+    };
+  }
+}
