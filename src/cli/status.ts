@@ -7,17 +7,26 @@ import type { ShardedStatus } from '../shards/options.js';
 import type { Node } from '../topology/node.js';
 import { WRITE_POOL } from '../topology/node-settings.js';
 import type { Invocation } from './arguments.js';
-import { survey } from './survey.js';
+import { examine } from './doctor/examine.js';
+import { OBSERVATION_MS, survey } from './survey.js';
 import { type Cell, formatTable, print, printJson, redraw, warn } from './terminal.js';
 
 const REFRESH_MS = 1000;
 const HEADINGS: readonly string[] = ['NODE', 'ROLE', 'POOL', 'STATE', 'LAG', 'LATENCY', 'NOTE'];
 
+/** A node at one moment. `note` is what is wrong with it, beyond its state. */
+interface Line {
+  readonly status: ShardedStatus['nodes'][number];
+  readonly answers: boolean;
+  readonly note: string | undefined;
+}
+
 export function status(deployment: readonly Settings[], { json }: Invocation): Promise<boolean> {
   return survey(deployment, async (cores) => {
-    const healthy = isHealthy(cores);
-    if (json) printJson(toStatus(cores));
-    else print(toTable(cores));
+    const lines = await readLines(cores);
+    const healthy = lines.every(isHealthy);
+    if (json) printJson(toStatus(lines));
+    else print(toTable(lines));
     if (!healthy) warn('Not healthy. Run replicated-db doctor for causes and remedies.');
     return healthy;
   });
@@ -29,54 +38,58 @@ export function watchStatus(deployment: readonly Settings[], { json }: Invocatio
     const stopping = new AbortController();
     for (const name of ['SIGINT', 'SIGTERM']) process.once(name, () => stopping.abort());
     for (;;) {
-      const healthy = isHealthy(cores);
-      if (json) printJson(toStatus(cores), true);
-      else redraw(`${new Date().toISOString()}\n${toTable(cores)}`);
+      const lines = await readLines(cores);
+      if (json) printJson(toStatus(lines), true);
+      else redraw(`${new Date().toISOString()}\n${toTable(lines)}`);
       await sleep(REFRESH_MS, undefined, { signal: stopping.signal }).catch(ignore);
-      if (stopping.signal.aborted) return healthy;
+      if (stopping.signal.aborted) return lines.every(isHealthy);
     }
   });
 }
 
-function isHealthy(cores: readonly Core[]): boolean {
-  return cores.flatMap(({ cluster }) => cluster.nodes).every((node) => node.state === 'up' && !noteOn(node));
+function readLines(cores: readonly Core[]): Promise<Line[]> {
+  const readLine = async (node: Node, core: Core): Promise<Line> => {
+    const status = { ...describeNode(node), shard: core.settings.shard };
+    return { status, answers: node.health.passes > 0, note: status.error ?? (await noteOn(node, core)) };
+  };
+  return Promise.all(cores.flatMap((core) => core.cluster.nodes.map((node) => readLine(node, core))));
 }
 
-/** What is wrong with a node, beyond its state. */
-function noteOn(node: Node): string | undefined {
-  const { error } = describeNode(node);
-  const { report, suspect } = node.health;
-  if (error) return error;
+async function noteOn(node: Node, core: Core): Promise<string | undefined> {
+  const { report, suspect, lagMs = 0 } = node.health;
   if (!report || suspect) return 'no answer';
   if (node.isPrimary) return report.writable ? undefined : 'read-only';
   if (report.replication === 'none' && !node.twinOfPrimary && node.pool !== WRITE_POOL) return 'follows no primary';
-  return report.replication === 'stalled' || report.replication === 'stopped' ? 'replication has stopped' : undefined;
+  if (report.replication === 'stalled' || report.replication === 'stopped') return 'replication has stopped';
+  // To a probe, a paused PostgreSQL standby is streaming.
+  const examined = lagMs >= OBSERVATION_MS ? await examine(node, core) : undefined;
+  return examined && 'facts' in examined && examined.facts.replayPaused ? 'replay is paused' : undefined;
 }
 
-function toStatus(cores: readonly Core[]): ShardedStatus {
-  const nodesOf = ({ cluster, settings }: Core): ShardedStatus['nodes'] =>
-    cluster.nodes.map((node) => ({ ...describeNode(node), shard: settings.shard }));
-  return { nodes: cores.flatMap(nodesOf) };
+function isHealthy({ status, note }: Line): boolean {
+  return status.state === 'up' && !note;
 }
 
-function toTable(cores: readonly Core[]): string {
-  const sharded = cores.some(({ settings }) => settings.shard !== undefined);
-  const rowsOf = ({ cluster, settings }: Core): Cell[][] =>
-    cluster.nodes.map((node) => [...(sharded ? [{ text: settings.shard ?? '-' }] : []), ...toRow(node)]);
-  return formatTable(sharded ? ['SHARD', ...HEADINGS] : HEADINGS, cores.flatMap(rowsOf));
+function toStatus(lines: readonly Line[]): ShardedStatus {
+  return { nodes: lines.map((line) => line.status) };
 }
 
-function toRow(node: Node): Cell[] {
-  const { name, role, pool, state, lagMs, latencyMs } = describeNode(node);
-  const note = noteOn(node);
-  const answers = node.health.passes > 0;
+function toTable(lines: readonly Line[]): string {
+  if (lines.every((line) => line.status.shard === undefined)) return formatTable(HEADINGS, lines.map(toCells));
+  const rows = lines.map((line) => [{ text: line.status.shard ?? '-' }, ...toCells(line)]);
+  return formatTable(['SHARD', ...HEADINGS], rows);
+}
+
+function toCells(line: Line): Cell[] {
+  const { answers, note = '' } = line;
+  const { name, role, pool, state, lagMs, latencyMs } = line.status;
   return [
     { text: name },
     { text: role },
     { text: pool },
-    { text: state, colour: state === 'up' && !note ? 'green' : answers && state !== 'diverged' ? 'yellow' : 'red' },
+    { text: state, colour: isHealthy(line) ? 'green' : answers && state !== 'diverged' ? 'yellow' : 'red' },
     { text: lagMs === null || !answers ? '-' : `${lagMs} ms` },
     { text: latencyMs === null || !answers ? '-' : `${latencyMs.toFixed(1)} ms` },
-    { text: note ?? '' },
+    { text: note },
   ];
 }

@@ -50,5 +50,5 @@ function isTerminal(): boolean {
 
 /** A URL may have been given where a file, a host or a name belongs. */
 function withoutLogins(text: string): string {
-  return text.replace(/:\/\/?\S*@/g, '://***@').replace(/\b(password=)[^\s&]+/gi, '$1***');
+  return text.replace(/:\/\/.*@/g, '://***@').replace(/\b(password=)[^\s&]+/gi, '$1***');
 }

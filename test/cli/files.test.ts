@@ -26,6 +26,9 @@ DB_PASSWORD="pä#ss \\"x\\"" # quoted
 KEY="one
 DB_NAME=two"
 DB_NAME=
+SERVER_OF_THE_SHOP=db2
+DB_URL="mysql://\${SERVER_OF_THE_SHOP}:1"
+LITERAL='\${DB_HOST}'
 `;
 
   test.each(SAVINGS)('saved with %s', async (_, save) => {
@@ -36,6 +39,9 @@ DB_NAME=
       DB_PASSWORD: 'pä#ss "x"',
       KEY: 'one\nDB_NAME=two',
       DB_NAME: '',
+      SERVER_OF_THE_SHOP: 'db2',
+      DB_URL: 'mysql://db2:1',
+      LITERAL: `\${DB_HOST}`,
     });
   });
 
@@ -43,6 +49,7 @@ DB_NAME=
     ['A=1\nDB_PASSWORD: s3cret', 'line 2 is not of the form NAME=value'],
     ['DB_PASSWORD="s3cret\nA=1', 'line 1: DB_PASSWORD opens a quote'],
     ['DB_PASSWORD=“s3cret”', 'typographic quote'],
+    [`DB_PASSWORD=\${s3cret}`, 'refers to a variable that is not set'],
     ['DB_PASSWORD=s3cret#1', 'Put the value in quotes'],
     [Buffer.from('DB_PASSWORD=s3cretä', 'latin1'), 'not UTF-8'],
     [Buffer.from('A\0\0\0=\0\0\0'), 'not text in UTF-8 or UTF-16'],

@@ -76,6 +76,13 @@ describe.each(ENGINES)('%s', (engine) => {
       expect(stdout).toMatch(/^replica2 .* \d{4,} ms .* replication has stopped$/m);
     });
 
+    test('a replica that receives but does not replay is unhealthy', async () => {
+      await fixture.cluster.replicas[0].pauseReplay();
+      await write();
+      const stdout = expect.stringMatching(/^replica1 .* (replay is paused|replication has stopped)$/m);
+      expect(await cli(['status', '-c', await configFile(fixture.cluster)])).toMatchObject({ code: 1, stdout });
+    });
+
     test('--watch follows a fault until it is interrupted', async () => {
       const args = [await binPath(), 'status', '--watch', '--json', '-c', await configFile(fixture.cluster)];
       const { child, output, ended } = start(process.execPath, args);

@@ -26,7 +26,7 @@ export async function readConfigFile(path: string): Promise<object> {
 /** The parser's own message quotes the text around the fault, which may be a password. */
 function parseJson(text: string, path: string): unknown {
   if (text.trim() === '') throw new UsageError(`${path} is empty.`);
-  checkDecoded(text, path);
+  for (const [index, line] of text.split('\n').entries()) checkDecoded(line, `${path}, line ${index + 1}`);
   try {
     return JSON.parse(text);
   } catch {

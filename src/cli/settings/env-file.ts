@@ -4,6 +4,7 @@ import { checkDecoded, lineAt, readText } from './read-text.js';
 /** An assignment, whose value may span lines if it is quoted, or else any one line. */
 const ENTRY: RegExp =
   /^[^\S\n]*(?:export[^\S\n]+)?(?<name>[\w.-]+)[^\S\n]*=(?:[^\S\n]*(?<quoted>"(?:\\[\s\S]|[^"\\])*"|'[^']*'|`[^`]*`)[^\S\n]*(?:#.*)?|(?<bare>.*))$|^.+$/gm;
+const REFERENCE: RegExp = /\$\{([^{}]*)\}/g;
 const ABOUT_THE_DATABASE: RegExp = /^[^#]*(?:\b|_)(?:DB|DATABASE)_/;
 
 /**
@@ -15,13 +16,20 @@ export async function readEnvFile(path: string): Promise<Map<string, string>> {
   const variables = new Map<string, string>();
   for (const match of text.matchAll(ENTRY)) {
     const { name, quoted, bare = '' } = match.groups as Record<string, string | undefined>;
-    const value = quoted ? unquote(quoted) : bare.replace(/\s#.*/, '').trim();
+    const written = quoted ? unquote(quoted) : bare.replace(/\s#.*/, '').trim();
+    const expands = !quoted?.startsWith("'");
+    const lookUp = (other: string): string | undefined => process.env[other] ?? variables.get(other);
     if (ABOUT_THE_DATABASE.test(name ?? match[0])) {
       const where = `${path}, line ${lineAt(text, match.index)}`;
       if (name === undefined) throw new UsageError(`${where} is not of the form NAME=value.`);
-      checkDecoded(value, where);
-      if (!quoted) checkUnquoted(value, `${where}: ${name}`);
+      checkDecoded(written, where);
+      if (!quoted) checkUnquoted(written, `${where}: ${name}`);
+      if (expands && [...written.matchAll(REFERENCE)].some(([, other = '']) => lookUp(other) === undefined))
+        throw new UsageError(
+          `${where}: ${name} refers to a variable that is not set. Single quotes keep a $ as it is.`,
+        );
     }
+    const value = expands ? written.replace(REFERENCE, (all, other) => lookUp(other) ?? all) : written;
     if (name !== undefined) variables.set(name, value);
   }
   return variables;
