@@ -1,5 +1,5 @@
 import type { EventEmitter } from 'node:events';
-import { describeError, ReplicatedDatabaseError } from '../base/errors.js';
+import { describeError, type ErrorCode, hasCode, ReplicatedDatabaseError } from '../base/errors.js';
 import type { Core } from '../database/core.js';
 import { liveFrame, whenFree } from '../database/frame.js';
 import type { Scope } from '../database/scope.js';
@@ -17,9 +17,11 @@ import { Turns } from './turns.js';
 /** The face of a virtual client. */
 export interface ClientOwner {
   emit(event: string, payload: unknown): unknown;
-  /** The connection that it kept has gone, and with it a transaction or other state. The client is of no more use. */
+  /** A transaction or other state that later statements rely on is missing. The client is of no more use. */
   onLost(error: Error): void;
 }
+
+const NO_SERVER_CODES: readonly ErrorCode[] = ['NO_NODE_AVAILABLE', 'POOL_TIMEOUT', 'POOL_FULL', 'QUERY_TIMEOUT'];
 
 const asIs = (answer: unknown): unknown => answer;
 
@@ -102,7 +104,7 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
   }
 
   terminate(reason: Error): void {
-    this.#owner.onLost(reason);
+    this.#lose(reason);
     void this.destroy(reason);
   }
 
@@ -158,8 +160,17 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
       );
     }
     if (statement.looksBack) throw lookBackError(statement.looksBack);
-    if (request.takeover || (!request.alone && needsPin(statement))) return this.#runPinned(scope, call, request);
-    return dispatch(core, scope, call, asIs, request.work);
+    const pins = !request.alone && needsPin(statement);
+    const answer =
+      pins || request.takeover
+        ? this.#runPinned(scope, call, request)
+        : dispatch(core, scope, call, asIs, request.work);
+    if (!pins && !statement.setting) return answer;
+    // Statements behind a BEGIN or SET that no server took must not run without it, as they could not on a dead socket.
+    return answer.catch((error) => {
+      if (foundNoServer(call, error)) this.#lose(error);
+      throw error;
+    });
   }
 
   async #runPinned(scope: Scope, call: Call, request: Request): Promise<unknown> {
@@ -205,13 +216,17 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
     const pin = this.#pin;
     const cause = pin?.held.connection.failure;
     if (!pin || (pin.needed && !cause)) return;
-    const lost = cause && pin.hasState && !this.#failure;
-    if (lost) {
-      const message = `The connection to ${pin.held.node.name} was lost (${describeError(cause)}), and with it this client's transaction, locks and other state`;
-      this.#failure = new ReplicatedDatabaseError('TRANSACTION_LOST', message, cause);
-    }
+    const { hasState } = pin;
     await this.#unpin();
-    if (lost) this.#owner.onLost(this.#failure as Error);
+    if (!cause || !hasState) return;
+    const message = `The connection to ${pin.held.node.name} was lost (${describeError(cause)}), and with it this client's transaction, locks and other state`;
+    this.#lose(new ReplicatedDatabaseError('TRANSACTION_LOST', message, cause));
+  }
+
+  #lose(error: Error): void {
+    if (this.#failure) return;
+    this.#failure = error;
+    this.#owner.onLost(error);
   }
 
   async #unpin(): Promise<void> {
@@ -220,6 +235,11 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
     this.#pin = this.#stopListening = undefined;
     await pin?.release();
   }
+}
+
+function foundNoServer({ history }: Call, error: unknown): boolean {
+  if (history?.passThrough && error === history.lastError) return true;
+  return NO_SERVER_CODES.some((code) => hasCode(error, code));
 }
 
 function closedError(): Error {

@@ -1,1 +1,1 @@
-export { createDriver, createPool, type MySqlDriver, type MySqlOptions } from '../compat/mysql2/create.js';
+export { createDriver, createPool, type MySqlDriver, type MySqlOptions, type Pool } from '../compat/mysql2/create.js';

@@ -135,12 +135,9 @@ export class MySqlClient extends EventEmitter implements ClientOwner {
     );
   }
 
-  ping(callback?: Callback): void {
+  ping(callback?: (error?: Error) => void): void {
     const answer = this.virtual.run({ command: toCommand('SELECT 1'), timeoutMs: undefined, alone: false });
-    void settle(
-      answer.then(() => undefined),
-      callback,
-    );
+    void settle(answer, (error) => callback?.(error ?? undefined));
   }
 
   reset(callback?: Callback): void {

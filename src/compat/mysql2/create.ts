@@ -10,14 +10,17 @@ import { MySqlPool } from './pool.js';
 
 export type MySqlOptions = StandInOptions<driver.PoolOptions>;
 
+/** Knex's typings ask for this form of `end`, which mysql2 has and does not declare. */
+export type Pool = driver.Pool & { end(callback?: (error?: Error) => void): void };
+
 export type MySqlDriver = Pick<
   typeof driver,
   'createConnection' | 'createPool' | 'createPoolCluster' | 'escape' | 'escapeId' | 'format' | 'raw' | 'Types'
 >;
 
 /** A mysql2 callback pool whose statements are routed by `db`. Its `promise()` gives the promise pool. */
-export function createPool(db: ReplicatedDatabase, options: MySqlOptions = {}): driver.Pool {
-  return new MySqlPool(new StandIn('createPool', MYSQL_FACE, db, options)) as unknown as driver.Pool;
+export function createPool(db: ReplicatedDatabase, options: MySqlOptions = {}): Pool {
+  return new MySqlPool(new StandIn('createPool', MYSQL_FACE, db, options)) as unknown as Pool;
 }
 
 /** A stand-in for the `mysql2` module, whose pools and connections are routed by `db`. */

@@ -86,8 +86,9 @@ export class EventedQuery implements Takeover {
 
   conclude(error: Error | undefined): void {
     if (this.#abandonedFor) return;
-    // A stream that was destroyed has taken its listener away.
-    if (error && (!this.#streamed || this.handle.listenerCount('error') > 0)) this.handle.emit('error', error);
+    // A stream that was destroyed has taken its listener away, and later statements report a fatal error too.
+    const mayGoUnheard = this.#streamed || (error as { fatal?: boolean } | undefined)?.fatal;
+    if (error && (!mayGoUnheard || this.handle.listenerCount('error') > 0)) this.handle.emit('error', error);
     this.handle.emit('end');
   }
 

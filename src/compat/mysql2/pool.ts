@@ -51,12 +51,9 @@ export class MySqlPool extends EventEmitter {
   }
 
   /** As in mysql2, it waits for statements, and not for connections to be released. */
-  end(callback?: Callback): void {
+  end(callback?: (error?: Error) => void): void {
     this._closed = true;
-    void settle(
-      this.#clients.end(0).then(() => undefined),
-      callback,
-    );
+    void settle(this.#clients.end(0), (error) => callback?.(error ?? undefined));
   }
 
   #send(query: Query): EventEmitter {

@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { ignore } from '../../base/deadlines.js';
 import { RecentCache } from '../../base/recent-cache.js';
 import type { Command } from '../../driver/command.js';
 import type { Work } from '../../execution/call.js';
@@ -34,6 +35,9 @@ export class PgClient extends DriverClient implements ClientOwner {
   readonly #timeoutMs: number | undefined;
   #perQuery: DriverConfig | undefined;
   #textsByName: RecentCache<string> | undefined;
+  /** What listeners of the pool's `connect` event have sent. They cannot await it. */
+  readonly #setUp: Promise<unknown>[] = [];
+  #settingUp = false;
   #connected = false;
   #ended = false;
 
@@ -90,6 +94,7 @@ export class PgClient extends DriverClient implements ClientOwner {
       answer = Promise.reject(error);
     }
     if (this.listenerCount('drain') > 0) answer = answer.finally(() => setImmediate(() => this.#tellIfDrained()));
+    if (this.#settingUp) this.#setUp.push(answer);
     return settle(answer, onAnswer as Callback | undefined);
   }
 
@@ -116,7 +121,15 @@ export class PgClient extends DriverClient implements ClientOwner {
 
   unref(): void {}
 
+  setUpWith(listeners: () => void): void {
+    this.#settingUp = true;
+    listeners();
+    this.#settingUp = false;
+  }
+
   onLost(error: Error): void {
+    // The first caller gets the same error. Unhandled here, it would end the process whenever no node is up.
+    for (const answer of this.#setUp) answer.catch(ignore);
     if (this.listenerCount('error') > 0) callBack(() => this.emit('error', error));
     callBack(() => this.#tellEnded());
   }

@@ -90,7 +90,7 @@ export class PgPool extends DriverPool {
     try {
       await client.connect();
       await (this.#config.given.onConnect as ((client: PgClient) => unknown) | undefined)?.(client);
-      this.emit('connect', client);
+      client.setUpWith(() => this.emit('connect', client));
       return client;
     } catch (error) {
       void client.virtual.destroy();

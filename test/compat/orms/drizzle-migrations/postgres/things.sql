@@ -1,0 +1,1 @@
+CREATE TABLE drizzle_things (id serial PRIMARY KEY, label text, at timestamptz, big bigint, price decimal(30, 4), doc json);
