@@ -214,7 +214,10 @@ describe.each(ENGINES)('%s', (engine) => {
       try {
         await write();
         const behind = { node: 'replica1', code: 'replica-behind' };
-        expect(await doctor()).toMatchObject({ healthy: true, findings: [{ ...behind, severity: 'warning' }] });
+        expect(await doctor({ pools: { read: { maxLagMs: 500_000 } } })).toMatchObject({
+          healthy: true,
+          findings: [{ ...behind, severity: 'warning' }],
+        });
         expect(await doctor({ pools: { read: { maxLagMs: 500 } } })).toMatchObject({
           healthy: false,
           findings: [behind],
