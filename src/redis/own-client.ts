@@ -34,6 +34,8 @@ export class OwnClient implements ClientSource {
     await withDeadline(connected, CONNECT_TIMEOUT_MS, () => {
       throw new Error(`no connection within ${CONNECT_TIMEOUT_MS} ms`);
     });
+    // Version 5 calls itself ready after a refused login.
+    if (cause) throw cause;
     return client;
   }
 
