@@ -1,7 +1,11 @@
-import { describe, expect, it } from 'vitest';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { middleware } from 'replicated-db/http';
+import { describe, expect, it, onTestFinished } from 'vitest';
 import { hashId } from '../../src/consistency/memory-mark-store.js';
 import { ENGINES, waitFor } from '../../tools/servers/index.js';
-import { recordEvents } from '../support/traffic.js';
+import { nextId, recordEvents } from '../support/traffic.js';
 import { readAs, readsFromReplica, useFleet, writeAs } from './use-fleet.js';
 
 describe.each(ENGINES)('sessions with an id on %s', (engine) => {
@@ -83,6 +87,23 @@ describe.each(ENGINES)('sessions with an id on %s', (engine) => {
     await admin.lpush(fleet.key('missed'), 'x');
     expect((await readAs(reader, 'bob')).found).toBe(true);
     await waitFor(async () => (await admin.type(fleet.key('missed'))) === 'string');
+  });
+
+  it('stores the position before an HTTP response goes out', async () => {
+    const [db] = await fleet.join(1);
+    const inSession = middleware(db, { id: () => 'ann' });
+    const server = createServer((request, response) =>
+      inSession(request, response, () =>
+        db.query(`INSERT INTO notes VALUES (${nextId()}, 'x')`).then(() => response.end()),
+      ),
+    );
+    onTestFinished(() => void server.close());
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    // Replacing garbage takes two round trips, so a response that did not wait would be ahead of the second.
+    await fleet.admin.set(keyOf('ann'), 'garbage');
+    fleet.redis.hop.delay(60);
+    await fetch(`http://127.0.0.1:${(server.address() as AddressInfo).port}`, { method: 'POST' });
+    expect(await fleet.admin.get(keyOf('ann'))).toMatch(/^w\w+\.[\w-]+$/);
   });
 
   it('carries a lasting pin to other servers', async () => {
