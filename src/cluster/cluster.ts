@@ -141,7 +141,10 @@ export class Cluster {
 
   #transition(node: Node, observation: Observation): void {
     const { blacklistMs, maxBlacklistMs } = this.#settings.health;
-    const onlyPrimary = node.isPrimary && this.view.writers.length === 0;
+    const { promotedAtMs, report } = node.health;
+    // A successor that sat out its ban would prolong the outage, and leave the old primary time to come back.
+    const maySucceed = promotedAtMs !== undefined || (node.settings.pool === WRITE_POOL && report?.writable === true);
+    const onlyPrimary = (node.isPrimary || maySucceed) && this.view.writers.length === 0;
     node.health = transition(node.health, observation, { nowMs: nowMs(), blacklistMs, maxBlacklistMs, onlyPrimary });
   }
 
