@@ -69,7 +69,7 @@ describe('marked blocks', () => {
   });
 
   test.each([
-    ['performance.md', ['targets', 'throughput', 'growth', 'faults', 'fault-targets']],
+    ['performance.md', ['chart', 'targets', 'throughput', 'growth', 'faults', 'fault-targets']],
     ['reliability.md', ['chaos']],
   ])('are in %s', (page, names) => {
     const blocks = Object.fromEntries(names.map((name) => [name, 'FILLED']));

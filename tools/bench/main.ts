@@ -94,7 +94,9 @@ async function main(): Promise<void> {
   if (process.exitCode) throw new Error('A step failed, so nothing was written');
   const signed = Object.entries(blocks).map(([name, text]) => [name, `${text}\n\n${origin}`]);
   await writeBlocks('performance.md', Object.fromEntries(signed));
-  if (results.contests.length > 0) await writeFile(join(DOCS_FOLDER, 'performance.svg'), drawChart(results.contests));
+  if (results.contests.length === 0) return;
+  await writeFile(join(DOCS_FOLDER, 'performance.svg'), drawChart(results.contests));
+  await writeBlocks('performance.md', { chart: '![Throughput as a multiple of the bare pools](performance.svg)' });
 }
 
 main().catch(fail);
