@@ -17,9 +17,9 @@ export class ClientPool<Client extends { readonly virtual: VirtualClient }> {
   readonly #idle: Client[] = [];
   #onAllBack: (() => void) | undefined;
 
-  constructor(standIn: StandIn, resetOnRelease: boolean) {
+  constructor(standIn: StandIn) {
     this.#standIn = standIn;
-    this.#resetOnRelease = resetOnRelease || standIn.options.resetOnRelease === true;
+    this.#resetOnRelease = standIn.options.resetOnRelease !== false;
   }
 
   get idleCount(): number {
@@ -39,7 +39,7 @@ export class ClientPool<Client extends { readonly virtual: VirtualClient }> {
   /** False if the client was closed instead of kept: what it has left unfinished must not meet the next caller. */
   giveBack(client: Client): boolean {
     const { virtual } = client;
-    const forgets = this.#resetOnRelease && virtual.settings.entries.length > 0;
+    const forgets = this.#resetOnRelease && virtual.hasCallersSettings;
     const kept = virtual.reusable && !forgets && this.#idle.length < MAX_IDLE_CLIENTS;
     if (kept) {
       virtual.forgetId();

@@ -4,7 +4,7 @@ export interface StandInOptions<Config> {
   use?: 'primary' | 'replica' | (string & {}) | undefined;
   /** `pool.end()` also closes the database. */
   closeDatabase?: boolean | undefined;
-  /** A client's `SET`s are forgotten when it is released. By default they stay with it, as in the driver's own pool. */
+  /** By default a client that ran a `SET` is dropped on release. With `false` its next caller inherits the settings. */
   resetOnRelease?: boolean | undefined;
   /** What the driver's own pool would have been given. Addresses, logins and pool sizes come from the database. */
   driverOptions?: Config | undefined;

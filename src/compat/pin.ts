@@ -11,7 +11,6 @@ import type { Request } from './request.js';
 const NOTHING = sendAll([]);
 const FOR_STATE: HoldRequest = { route: onPrimary(false, 'connection state'), writable: true, open: NOTHING };
 const ASKS_GENERATED_VALUE = /insert_id|val$/i;
-const LOCK_FUNCTION = /(?:^|\.)(?:pg_(?:try_)?advisory_|get_lock$)/;
 const CONNECTION_ID = /(?:^|\.)(?:pg_backend_pid|connection_id)$/;
 
 /** Whether later statements of the client may depend on getting this one's connection. */
@@ -110,15 +109,10 @@ export class Pin {
     return this.held.release();
   }
 
-  #check({ looksBack, control, functions }: Statement): void {
+  #check({ looksBack }: Statement): void {
     // The connection would answer with what its previous holder did.
     if (looksBack && !(ASKS_GENERATED_VALUE.test(looksBack) ? this.#generatedValue : this.#ranStatement))
       throw lookBackError(looksBack);
-    if (this.held.node.isPrimary) return;
-    const turnsWritable = control && 'readOnly' in control && control.readOnly === false;
-    if (!turnsWritable && !functions.some((name) => LOCK_FUNCTION.test(name))) return;
-    const message = `${turnsWritable ? 'READ WRITE' : 'A lock'} needs the primary, but this read-only transaction is on ${this.held.node.name}. Start it inside db.withPrimary()`;
-    throw new ReplicatedDatabaseError('NEEDS_CONNECTION', message);
   }
 
   #note({ engine }: Core, call: Call): void {

@@ -40,6 +40,7 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
   readonly #active: Set<VirtualClient> | undefined;
   readonly #turns = new Turns(() => this.#rest());
   readonly #takeovers = new Set<Takeover>();
+  #setUpSettings: SettingList = SettingList.EMPTY;
   #call: Call | undefined;
   #pin: Pin | undefined;
   #stopListening: (() => void) | undefined;
@@ -74,6 +75,19 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
   /** Another caller could take it over. */
   get reusable(): boolean {
     return !this.busy && !this.streamed && !this.#pin && !this.#failure && !this.#closing;
+  }
+
+  /** It has settings beyond those of its set-up, which are one caller's. */
+  get hasCallersSettings(): boolean {
+    return this.settings !== this.#setUpSettings;
+  }
+
+  /** The settings made by the statements so far are for every caller. */
+  endSetUp(): void {
+    const keep = async (): Promise<void> => {
+      this.#setUpSettings = this.settings;
+    };
+    void (this.busy ? this.#turns.takeLast(keep) : keep());
   }
 
   addSetting(setting: Setting): void {
@@ -152,6 +166,9 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
 
     const call = createCall(core, scope, request.command, { use: options.use, timeoutMs: request.timeoutMs }, this);
     const { statement } = call.plan;
+    // The client is dropped after it, so only a session can keep such a SET.
+    if (request.alone && statement.setting)
+      return dispatch(core, scope, createCall(core, scope, request.command), asIs);
     this.#call = call;
     if (this.#pin) return this.#runPinned(scope, call, request);
     if (liveFrame(scope.frame)) {

@@ -3,6 +3,8 @@ import type { Route } from '../routing/route.js';
 import type { HoldChange, HoldKind, Statement } from '../sql/statement.js';
 import type { Call } from './call.js';
 
+const LOCK_FUNCTION = /(?:^|\.)(?:pg_(?:try_)?advisory_|get_lock$)/;
+
 const HOLD_NAMES: Readonly<Record<HoldKind, string>> = {
   lock: 'A connection-level lock',
   'table-lock': 'LOCK TABLES',
@@ -26,6 +28,14 @@ export function checkWriteAllowed({ intent }: Call, route: Route): void {
     'WRITE_PREVENTED',
     `Writes are prevented here, and this statement is one (${route.reason}). Use db.withPrimary() to allow it`,
   );
+}
+
+/** A replica would grant the lock, where it keeps nobody out. */
+export function checkFitsReplica({ control, functions }: Statement, replica: string): void {
+  const turnsWritable = control && 'readOnly' in control && control.readOnly === false;
+  if (!turnsWritable && !functions.some((name) => LOCK_FUNCTION.test(name))) return;
+  const message = `${turnsWritable ? 'READ WRITE' : 'A lock'} needs the primary, but this read-only transaction is on ${replica}. Start it inside db.withPrimary()`;
+  throw new ReplicatedDatabaseError('NEEDS_CONNECTION', message);
 }
 
 function findProblem(statement: Statement, keepsSettings: boolean): string | undefined {

@@ -6,7 +6,7 @@ import type { Lease } from '../pool/lease.js';
 import { outsideScopes } from '../scope/scope-slot.js';
 import type { Channel } from '../topology/channel.js';
 import type { Node } from '../topology/node.js';
-import { checkWriteAllowed } from './admission.js';
+import { checkFitsReplica, checkWriteAllowed } from './admission.js';
 import type { Attempt } from './attempt.js';
 import type { Call, Work } from './call.js';
 import type { Holds } from './holds.js';
@@ -127,6 +127,7 @@ export class HeldConnection {
       if (!call.route) call.detour = 'it joins a held connection';
       call.route = plans.verdict(call.plan);
       checkWriteAllowed(call, call.route);
+      if (this.connection.readOnly) checkFitsReplica(call.plan.statement, this.node.name);
       if (waiting) await call.waitFor(waiting);
       waiting = undefined;
       call.throwIfCancelled();

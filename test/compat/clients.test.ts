@@ -73,11 +73,27 @@ describe.each(ENGINES)('virtual clients on %s', (engine) => {
     await client.query('COMMIT');
   });
 
-  it.each([false, true])('with resetOnRelease %s, decides whether a SET outlasts its lease', async (resetOnRelease) => {
-    const { client, lease } = await start({}, { resetOnRelease });
-    await client.query(setZone);
-    client.raw.release();
-    expect((await (await lease()).value(zoneSql)) === tokyo).toBe(!resetOnRelease);
+  it.each([undefined, false])(
+    'with resetOnRelease %s, decides whether a SET outlasts its lease',
+    async (resetOnRelease) => {
+      const { client, lease } = await start({}, { resetOnRelease });
+      await client.query(setZone);
+      client.raw.release();
+      expect((await (await lease()).value(zoneSql)) === tokyo).toBe(resetOnRelease === false);
+    },
+  );
+
+  it("gives pool.query's SET to the session, and refuses it outside one", async () => {
+    const { db, pool } = await start();
+    expect((await failureOf(pool.query(setZone))).code).toBe('NEEDS_CONNECTION');
+    expect(await db.session(() => pool.query(setZone).then(() => pool.value(zoneSql)))).toBe(tokyo);
+    expect(await pool.value(zoneSql)).not.toBe(tokyo);
+  });
+
+  it("keeps what the pool's own connect hook has set", async () => {
+    const pool = STAND_INS[engine].createPool(fixture.open());
+    pool.on(postgres ? 'connect' : 'connection', (client) => client.query(setZone, () => {}));
+    for (let round = 0; round < 3; round++) expect(await wrap(pool).value(zoneSql)).toBe(tokyo);
   });
 
   it('holds a connection from BEGIN to the end, and while it has a lock', async () => {

@@ -190,6 +190,12 @@ describe.each(ENGINES)('transactions on %s', (engine) => {
     expect(error).toMatchObject({ code: 'NEEDS_CONNECTION', message: expect.stringContaining('db.withConnection()') });
   });
 
+  it('refuses a lock in a transaction on a replica, where it would keep nobody out', async () => {
+    const db = fixture.open();
+    await db.connect();
+    expect((await failureOf(db.transaction((tx) => tx.query(lock), { readOnly: true }))).code).toBe('NEEDS_CONNECTION');
+  });
+
   it('holds one connection, and drops its locks, tables, settings and transaction afterwards', async () => {
     const db = single();
     const id = nextId();

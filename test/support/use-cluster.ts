@@ -1,13 +1,11 @@
-import { ReplicatedDatabase } from 'replicated-db';
+import { ReplicatedDatabase, type ReplicatedDatabaseOptions } from 'replicated-db';
 import { afterAll, afterEach, beforeAll } from 'vitest';
 import { type Cluster, type ClusterOptions, type Engine, startCluster } from '../../tools/servers/index.js';
-
-type Options = ConstructorParameters<typeof ReplicatedDatabase>[0];
 
 export interface ClusterFixture {
   readonly cluster: Cluster;
   /** Makes a database on the cluster that is closed after the test. */
-  open(overrides?: Partial<Options>): ReplicatedDatabase;
+  open(overrides?: Partial<ReplicatedDatabaseOptions>): ReplicatedDatabase;
 }
 
 const CLOSE_TIMEOUT_MS = 1000;

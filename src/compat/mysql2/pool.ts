@@ -23,7 +23,7 @@ export class MySqlPool extends EventEmitter {
     this.#standIn = standIn;
     this.#config = standIn.configure(config);
     this.config = { connectionConfig: toConnectionConfig(standIn, this.#config.given) };
-    this.#clients = new ClientPool(standIn, Boolean(this.#config.given.resetOnRelease));
+    this.#clients = new ClientPool(standIn);
     this.#home = {
       active: this.#clients.active,
       giveBack: (connection) => {
@@ -68,7 +68,10 @@ export class MySqlPool extends EventEmitter {
     const idle = this.#clients.take();
     const connection = idle ?? new MySqlClient(this.#standIn, this.#config, this.#home);
     connection.leased = true;
-    if (!idle) this.emit('connection', connection);
+    if (!idle) {
+      this.emit('connection', connection);
+      connection.virtual.endSetUp();
+    }
     this.emit('acquire', connection);
     return connection;
   }

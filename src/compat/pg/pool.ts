@@ -26,7 +26,7 @@ export class PgPool extends DriverPool {
     super(clientConfig.given);
     this.#standIn = standIn;
     this.#config = clientConfig;
-    this.#clients = new ClientPool(standIn, false);
+    this.#clients = new ClientPool(standIn);
   }
 
   get totalCount(): number {
@@ -91,6 +91,7 @@ export class PgPool extends DriverPool {
       await client.connect();
       await (this.#config.given.onConnect as ((client: PgClient) => unknown) | undefined)?.(client);
       client.setUpWith(() => this.emit('connect', client));
+      client.virtual.endSetUp();
       return client;
     } catch (error) {
       void client.virtual.destroy();
