@@ -7,7 +7,7 @@ import { covers, reaches } from '../consistency/position.js';
 import type { Fallback } from '../routing/routing-settings.js';
 import type { Scheduler } from '../routing/scheduler.js';
 import type { Causality } from '../session/causality.js';
-import type { Node } from '../topology/node.js';
+import { Node } from '../topology/node.js';
 import { type NodeSettings, WRITE_POOL } from '../topology/node-settings.js';
 import type { Call } from './call.js';
 import { Permits } from './permits.js';
@@ -62,6 +62,17 @@ export class Picker {
 
   /** `caughtUp` says that replicas were already waited for. */
   pick(call: Call, caughtUp: boolean): Node | Obstacle {
+    const picked = this.#pickByRoute(call, caughtUp);
+    const { part, consistency } = call.intent;
+    const readsOnPrimary = picked instanceof Node && picked.isPrimary && !call.writable;
+    if (!readsOnPrimary || (consistency ?? this.#settings.consistency.mode) !== 'causal') return picked;
+    if (!this.#causality.mayBeAhead(part.tracker)) return picked;
+    call.need ??= this.#causality.needOf(part.tracker);
+    if (this.#causality.isAhead(call.need)) return NO_PRIMARY;
+    return caughtUp ? picked : { wait: 'catch-up', replicas: NO_NODES };
+  }
+
+  #pickByRoute(call: Call, caughtUp: boolean): Node | Obstacle {
     call.detour = undefined;
     call.boundToPrimary = false;
     if (call.route.pool === WRITE_POOL) return this.#pickPrimary(call) ?? NO_PRIMARY;

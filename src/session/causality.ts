@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { nowMs } from '../base/clock.js';
-import { startPatientTimer } from '../base/deadlines.js';
+import { ignore, startPatientTimer, withDeadline } from '../base/deadlines.js';
 import type { Cluster } from '../cluster/cluster.js';
 import { comparable, covers, merge, type Position } from '../consistency/position.js';
 import type { WriteTracker } from '../consistency/write-tracker.js';
@@ -9,6 +9,7 @@ import { WRITE_POOL } from '../topology/node-settings.js';
 
 /** How often a replica that is passed over as unproven is asked again, without anyone waiting for it. */
 const REFRESH_INTERVAL_MS = 20;
+const PROMOTION_CHECK_MS = 500;
 const MAX_POLL_PAUSE_MS = 25;
 
 /** The writes that one read must see. Later writes of the same session do not move it. */
@@ -62,11 +63,34 @@ export class Causality {
 
   /** Asks the primary where the writes are, if that is not known. Ends within `health.timeoutMs`. */
   async locate(need: Need): Promise<void> {
-    const { position } = need;
-    const primaries = position ? this.#cluster.view.writers : this.#cluster.view.primaryReaders;
-    if (position && primaries.some((node) => node.position && covers(node.position, position))) return;
-    await Promise.all(primaries.map((node) => this.#cluster.monitor(node).lookUpPosition()));
-    if (primaries.length > 0) this.#place(need);
+    const { primaryReaders } = this.#cluster.view;
+    if (primaryReaders.length === 0 || this.#isOnPrimary(need.position)) return;
+    await Promise.all(primaryReaders.map((node) => this.#cluster.monitor(node).lookUpPosition()));
+    if (this.mayBeAhead(need.tracker) && !this.isAhead(need)) {
+      const answering = this.#cluster.nodes.filter(({ health }) => !health.failure && !health.suspect);
+      await withDeadline(
+        Promise.all(answering.map((node) => this.#cluster.monitor(node).probe())),
+        PROMOTION_CHECK_MS,
+        ignore,
+      );
+    }
+    if (!need.position || this.#cluster.view.writers.length > 0) this.#place(need);
+  }
+
+  /** Writes from another process may lie beyond our primary, if that process has followed a promotion first. */
+  mayBeAhead({ writer, position, unplacedSinceMs }: WriteTracker): boolean {
+    if (writer !== undefined) return false;
+    if (unplacedSinceMs !== undefined) return this.#cluster.view.writers.length === 0;
+    return position !== undefined && !this.#isOnPrimary(position);
+  }
+
+  /** They do: a promoted node that we have not followed yet has them, or for want of a position may have. */
+  isAhead({ tracker, position }: Need): boolean {
+    const holds = ({ diverged, health, positions: { written } }: Node): boolean =>
+      diverged &&
+      health.promotedAtMs !== undefined &&
+      (!position || (written !== undefined && covers(written, position)));
+    return this.mayBeAhead(tracker) && this.#cluster.nodes.some(holds);
   }
 
   /** Resolves when a replica is proven, or after `waitMs`. */
@@ -77,7 +101,7 @@ export class Causality {
     if (position && !tracker.waitedInVain && (await this.#poll(need, replicas))) return;
     await located;
     if (need.position !== position && (await this.#poll(need, replicas))) return;
-    if (need.position && tracker.version === need.version) tracker.waitedInVain = true;
+    if (need.position && replicas.length > 0 && tracker.version === need.version) tracker.waitedInVain = true;
   }
 
   /** Whether every replica is known to have the writes. One that is down counts, as it may come back without them. */
@@ -95,6 +119,7 @@ export class Causality {
    * from before a promotion, or forged; either way nothing newer than the primary's can be read anywhere.
    */
   #place(need: Need): void {
+    if (this.isAhead(need)) return;
     let found: Position | undefined;
     const { writer } = need.tracker;
     for (const node of this.#primaries()) {
@@ -105,6 +130,10 @@ export class Causality {
     if (!found || (need.position && covers(found, need.position))) return;
     need.position = found;
     need.tracker.place(found, need.version);
+  }
+
+  #isOnPrimary(position: Position | undefined): boolean {
+    return position !== undefined && this.#primaries().some((node) => node.position && covers(node.position, position));
   }
 
   #primaries(): readonly Node[] {

@@ -221,6 +221,21 @@ describe.each(ENGINES)('a moving primary on %s', (engine) => {
     await waitFor(async () => (await who(lostToken)) === 'replica2' && (await who(newToken)) === 'replica2');
   });
 
+  it('holds a token from the new primary back until it has followed the promotion too', async () => {
+    const { cluster } = fixture;
+    const first = await open();
+    const second = await open({ health: { intervalMs: 600_000 } });
+    await cluster.primary.setReadOnly(true);
+    await cluster.replicas[0].promote();
+    await waitFor(() => statusOf(first, 'replica1').role === 'primary');
+    const token = await first.session((session) => write(first).then(() => session.token()));
+    expect(statusOf(second, 'replica1').role).toBe('replica');
+    const reads = ['replica', 'primary'].map((use) =>
+      second.session(() => whoAnswers(second, cluster, { use }), { token }),
+    );
+    expect(await Promise.all(reads)).toEqual(['replica1', 'replica1']);
+  });
+
   it("does not believe a replica that got further on the old primary's history", async () => {
     const { cluster } = fixture;
     const [heir, ahead] = cluster.replicas;

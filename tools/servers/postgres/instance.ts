@@ -143,7 +143,10 @@ export class PostgresInstance implements Instance {
   }
 
   async resumeReplay(): Promise<void> {
-    await this.admin('SELECT pg_wal_replay_resume()');
+    // The replay that it sets off can cancel this very statement as a recovery conflict.
+    await this.admin('SELECT pg_wal_replay_resume()').catch((error) => {
+      if (error.code !== '40001') throw error;
+    });
   }
 
   async disconnectReplication(): Promise<void> {
