@@ -40,11 +40,11 @@ export function closeSocket(socket: Socket, sayGoodbye: () => void): Promise<voi
   });
 }
 
-/** Holds back writes until the callers that are ready now have all sent, so that they share one system call. */
+/** Holds back writes until this turn of the event loop has served all its callers, so that they share one system call. */
 export function batchWrites(socket: Socket): void {
   if (socket.writableCorked > 0) return;
   socket.cork();
-  process.nextTick(uncork, socket);
+  setImmediate(uncork, socket);
 }
 
 function uncork(socket: Socket): void {

@@ -13,6 +13,8 @@ import type { Node } from '../topology/node.js';
 import type { Movable } from '../topology/node-load.js';
 import type { Call, Work } from './call.js';
 
+const RUNS_TO_PREPARE = 2;
+
 export interface AttemptHost {
   readonly prepare: boolean;
   readonly pipeline: boolean;
@@ -122,6 +124,7 @@ export class Attempt implements Borrower<Connection>, Rider, Movable {
     if (error) this.#fail(connection.diagnose(error), error);
     else {
       load.peak.record(atMs - this.#startedAtMs, atMs);
+      this.#call.plan.runs++;
       this.answer = answer;
       this.#settle(atMs);
     }
@@ -159,7 +162,7 @@ export class Attempt implements Borrower<Connection>, Rider, Movable {
     this.sent = true;
     if (this.#work) this.#work(connection, done);
     else {
-      const prepare = this.#host.prepare && this.profile.repeats && this.#isPlainRead();
+      const prepare = this.#host.prepare && this.#call.plan.runs >= RUNS_TO_PREPARE && this.#isPlainRead();
       connection.send(this.#host.commandFor(this.#call, this.node), done, prepare);
     }
   }

@@ -7,26 +7,19 @@ const MAX_CREDIT = 16;
 const MIN_PENALTY = 50;
 const MAX_PENALTY = 3200;
 const RUNS_TO_FORGIVE = 5000;
-const RUNS_TO_PREPARE = 2;
 
-/** How one SQL text has behaved, and so whether it may be prepared and may share a connection. */
+/** How the texts of one shape have behaved, and so whether they may share a connection. */
 export class SpeedProfile {
-  #runs = 0;
   #credit = 0;
   #penalty = MIN_PENALTY;
   #runsSinceSlow = 0;
-
-  get repeats(): boolean {
-    return this.#runs >= RUNS_TO_PREPARE;
-  }
 
   get quick(): boolean {
     return this.#credit >= CREDIT_TO_PIPELINE;
   }
 
-  /** A text that is slow for some values must show ever longer runs of quick answers before it is trusted again. */
+  /** A shape that is slow for some values must show ever longer runs of quick answers before it is trusted again. */
   record(excessMs: number): void {
-    this.#runs++;
     if (excessMs > SLOW_MS) {
       if (this.quick) this.#penalty = Math.min(this.#penalty * 4, MAX_PENALTY);
       this.#credit = -this.#penalty;

@@ -1,5 +1,6 @@
 import { RecentCache } from '../base/recent-cache.js';
 import type { Catalog } from '../driver/report.js';
+import { shapeOf } from '../pipeline/shape.js';
 import { SpeedProfile } from '../pipeline/speed-profile.js';
 import { classify } from '../sql/classify.js';
 import type { SqlDialect, Statement } from '../sql/statement.js';
@@ -7,6 +8,7 @@ import { judge, type Verdict } from './route.js';
 import type { RoutingSettings } from './routing-settings.js';
 
 const MAX_PLANS = 2000;
+const MAX_SHAPES = 10_000;
 const MAX_TOTAL_CHARS = 2_000_000;
 /** V8 hashes longer strings by their length alone, so they would all collide. */
 const MAX_SQL_CHARS = 16_000;
@@ -15,6 +17,8 @@ const MAX_SQL_CHARS = 16_000;
 export interface Plan {
   readonly statement: Statement;
   readonly profile: SpeedProfile;
+  /** How often it has been answered. */
+  runs: number;
   /** Overwritten when a replica refuses the statement, until the catalog changes. */
   verdict: Verdict;
   catalog: Catalog | undefined;
@@ -24,6 +28,7 @@ export interface Plan {
 export class Plans {
   catalog: Catalog | undefined;
   readonly #cache = new RecentCache<Plan>(MAX_PLANS, MAX_TOTAL_CHARS);
+  readonly #profiles = new Map<number, SpeedProfile>();
   readonly #dialect: SqlDialect;
   readonly #settings: RoutingSettings;
 
@@ -40,7 +45,8 @@ export class Plans {
     const statement = classify(sql, this.#dialect);
     const plan = {
       statement,
-      profile: new SpeedProfile(),
+      profile: cacheable && statement.access === 'read' ? this.#profileOf(sql) : new SpeedProfile(),
+ runs: 0,
       verdict: judge(statement, this.#settings, catalog),
       catalog,
     };
@@ -55,5 +61,17 @@ export class Plans {
       plan.verdict = judge(plan.statement, this.#settings, this.catalog);
     }
     return plan.verdict;
+  }
+
+  /** Plans keep their profiles when the table starts afresh. */
+  #profileOf(sql: string): SpeedProfile {
+    const shape = shapeOf(sql);
+    let profile = this.#profiles.get(shape);
+    if (!profile) {
+      if (this.#profiles.size >= MAX_SHAPES) this.#profiles.clear();
+      profile = new SpeedProfile();
+      this.#profiles.set(shape, profile);
+    }
+    return profile;
   }
 }
