@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import type { Poolable } from '../pool/lease.js';
 import type { Command, Done } from './command.js';
 import type { SettingList } from './setting-list.js';
@@ -29,6 +30,7 @@ export interface Cursor {
 /** One socket to one node. Its holder sends one command at a time, except while it is pipelined. */
 export interface Connection extends Poolable {
   readonly native: unknown;
+  readonly socket: Socket;
   /** Tells the server behind the address from others. */
   readonly serverId: string;
   /** Opened for a replica, so that the server refuses its writes. */

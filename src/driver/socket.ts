@@ -40,17 +40,6 @@ export function closeSocket(socket: Socket, sayGoodbye: () => void): Promise<voi
   });
 }
 
-/** Holds back writes until this turn of the event loop has served all its callers, so that they share one system call. */
-export function batchWrites(socket: Socket): void {
-  if (socket.writableCorked > 0) return;
-  socket.cork();
-  setImmediate(uncork, socket);
-}
-
-function uncork(socket: Socket): void {
-  socket.uncork();
-}
-
 export function isNetworkError(error: NodeJS.ErrnoException): boolean {
   return error.syscall !== undefined || /^E(CONN|TIMEDOUT|PIPE|HOST|NET|NOTFOUND|AI_|ADDR)/.test(error.code ?? '');
 }

@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import { toError } from '../base/errors.js';
 import type { Command, Done } from '../driver/command.js';
 import {
@@ -9,7 +10,7 @@ import {
   type TextRow,
 } from '../driver/connection.js';
 import { SettingList } from '../driver/setting-list.js';
-import { batchWrites, closeSocket } from '../driver/socket.js';
+import { closeSocket } from '../driver/socket.js';
 import { cancelStatement } from './cancel.js';
 import { MySqlCursor } from './cursor.js';
 import { diagnose, endsConnection, errorNumber } from './errors.js';
@@ -57,6 +58,10 @@ export class MySqlConnection implements Connection {
     );
   }
 
+  get socket(): Socket {
+    return this.native.stream;
+  }
+
   get inTransaction(): boolean {
     return ((this.native.serverStatus ?? this.#lastStatus) & STATUS_IN_TRANSACTION) !== 0;
   }
@@ -84,7 +89,6 @@ export class MySqlConnection implements Connection {
       done(undefined, [result, fields]);
     };
     try {
-      if (this.#pipelined) batchWrites(this.native.stream);
       const { sql, values, options, binary } = command;
       if (binary) this.native.execute({ ...options, sql }, values, onAnswer);
       else this.native.query(options ? { ...options, sql } : sql, values, onAnswer);
@@ -141,7 +145,7 @@ export class MySqlConnection implements Connection {
 
   destroy(error: Error): void {
     this.#die(error);
-    this.native.stream.destroy(error);
+    this.socket.destroy(error);
   }
 
   async #guard(): Promise<void> {

@@ -3,6 +3,7 @@ import type { Done } from '../driver/command.js';
 import type { Connection } from '../driver/connection.js';
 import type { Lease } from '../pool/lease.js';
 import type { SpeedProfile } from './speed-profile.js';
+import { WriteBatch } from './write-batch.js';
 
 const CANCEL_TIMEOUT_MS = 2000;
 
@@ -37,6 +38,7 @@ export class Lane {
   readonly #lease: Lease<Connection>;
   readonly #host: LaneHost;
   readonly #seats: Seat[] = [];
+  readonly #batch: WriteBatch;
   /** When the read at the front began to be served. */
   #frontSinceMs = 0;
   #serviceMs = 0;
@@ -47,6 +49,7 @@ export class Lane {
   constructor(lease: Lease<Connection>, host: LaneHost) {
     this.#lease = lease;
     this.#host = host;
+    this.#batch = new WriteBatch(lease.connection.socket, () => this.#seats.length);
     lease.connection.setPipelined(true);
   }
 
@@ -65,6 +68,7 @@ export class Lane {
 
   add(rider: Rider): void {
     const seat: Seat = { rider, profile: rider.profile };
+    this.#batch.add();
     if (!rider.board(this.#lease.connection, (error, answer) => this.#answer(seat, error, answer))) return;
     if (this.#seats.push(seat) > 1) return;
     this.#frontSinceMs = nowMs();
@@ -97,6 +101,7 @@ export class Lane {
   end(): void {
     this.closing = true;
     const { connection } = this.#lease;
+    this.#batch.flush();
     connection.setPipelined(false);
     if (this.#cancelling || connection.inTransaction) this.#lease.discard();
     else this.#lease.release();
@@ -113,6 +118,7 @@ export class Lane {
     this.#serviceMs += (servedMs - this.#serviceMs) / 128;
     seat.profile.record(servedMs - this.#host.roundTripMs());
     seat.rider?.arrive(this.#lease.connection, error, answer, atMs);
+    this.#batch.review();
     this.#host.onSeatFreed(this);
   }
 }

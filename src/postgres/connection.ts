@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import type { Query, QueryConfig, QueryResult } from 'pg';
 import { toError } from '../base/errors.js';
 import type { Command, Done } from '../driver/command.js';
@@ -11,7 +12,7 @@ import {
 } from '../driver/connection.js';
 import type { Endpoint } from '../driver/endpoint.js';
 import { SettingList } from '../driver/setting-list.js';
-import { batchWrites, closeSocket } from '../driver/socket.js';
+import { closeSocket } from '../driver/socket.js';
 import { cancelStatement } from './cancel.js';
 import { PostgresCursor } from './cursor.js';
 import { diagnose, isDriverTimeout, sqlState } from './errors.js';
@@ -46,7 +47,6 @@ export class PostgresConnection implements Connection {
   #prepared: PreparedStatements | undefined;
   #direct = false;
   #address: string | undefined;
-  #pipelined = false;
   /** The running statement got as far as Bind, so its error is not that of a stale plan. */
   #bound = false;
   #onReady: (() => void) | undefined;
@@ -70,6 +70,10 @@ export class PostgresConnection implements Connection {
     });
   }
 
+  get socket(): Socket {
+    return this.native.connection.stream;
+  }
+
   /** A pooler makes up its own backend id. The guard is not set there, as it would reach the pooler's other clients. */
   async introduce(): Promise<void> {
     const direct = `pg_backend_pid() = ${Number(this.native.processID) || 0}`;
@@ -78,7 +82,7 @@ export class PostgresConnection implements Connection {
       `SELECT ${direct} AS direct, extract(epoch FROM pg_postmaster_start_time()) AS server_id${guard}`,
     );
     this.serverId = String(row?.server_id);
-    this.#address = this.native.connection.stream.remoteAddress;
+    this.#address = this.socket.remoteAddress;
     this.#direct = row?.direct === 't';
     this.#prepared = this.#direct ? new PreparedStatements(this.native.connection) : undefined;
     const hasDriverTimeout = Boolean(this.#endpoint.driverOptions.query_timeout);
@@ -108,7 +112,6 @@ export class PostgresConnection implements Connection {
       });
     };
     try {
-      if (this.#pipelined) batchWrites(this.native.connection.stream);
       // pg copies a config object slowly, so the common case passes plain text.
       const config = command.options ? { ...command.options, text: command.sql } : command.sql;
       const query = new (this.#driver.Query as unknown as QueryClass)(config, command.values, onAnswer);
@@ -130,7 +133,7 @@ export class PostgresConnection implements Connection {
 
   /** Off by default, because pg refuses cursors on a pipelined client. */
   setPipelined(pipelined: boolean): void {
-    this.#pipelined = this.native.pipeline = pipelined;
+    this.native.pipeline = pipelined;
   }
 
   cancel(signal: AbortSignal): Promise<void> {
@@ -155,12 +158,12 @@ export class PostgresConnection implements Connection {
 
   close(): Promise<void> {
     this.#die(new Error('Connection closed'));
-    return closeSocket(this.native.connection.stream, () => this.native.end(() => undefined));
+    return closeSocket(this.socket, () => this.native.end(() => undefined));
   }
 
   destroy(error: Error): void {
     this.#die(error);
-    this.native.connection.stream.destroy(error);
+    this.socket.destroy(error);
   }
 
   async #guard(): Promise<void> {
