@@ -9,7 +9,7 @@ export function watchOver(cluster: Cluster): void {
   const atMs = nowMs();
   for (const node of cluster.nodes) {
     const { load, health } = node;
-    if (health.suspect) for (const work of load.movable) work.move();
+    if (health.suspect) for (const work of load.movable.toArray()) work.move();
     else if (!health.ban && load.isOverdue(atMs, MIN_OVERDUE_MS + OVERDUE_ROUND_TRIPS * (health.latencyMs ?? 0))) {
       const monitor = cluster.monitor(node);
       if (!monitor.probing) monitor.probeSoon();

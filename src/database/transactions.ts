@@ -4,10 +4,10 @@ import type { Command } from '../driver/command.js';
 import type { Call, Work } from '../execution/call.js';
 import type { HeldConnection } from '../execution/held-connection.js';
 import { defaultRead, onPrimary, type Route, route } from '../routing/route.js';
-import type { HeldQueryable, TransactionOptions } from './api.js';
+import type { HeldQueryable, Queryable, TransactionOptions } from './api.js';
 import { checkFunction, checkOptionNames, invalidArgument, readIsolation } from './arguments.js';
 import type { Core } from './core.js';
-import { type Frame, isWithin, occupy, whenFree } from './frame.js';
+import { type Frame, isWithin, liveFrame, occupy, whenFree } from './frame.js';
 import type { Scope } from './scope.js';
 import { checkJoins, createCall, query, stream } from './statements.js';
 
@@ -57,37 +57,50 @@ export async function transaction<T>(
   const isolation = readIsolation(options.isolation);
   const readOnly = options.readOnly === true;
   const begin = core.engine.beginStatements(isolation, readOnly).map(toCommand);
-  return whenFree(scope.frame, async (parent) => {
-    if (!parent) {
-      core.checkOpen();
-      const call = createCall(core, scope, begin.at(-1) as Command);
-      const route = transactionRoute(core, call, readOnly, isolation === 'serializable');
-      const { held } = await core.executor.hold(call, { route, writable: !readOnly, open: sendAll(begin) });
-      try {
-        return await runLevel(core, scope, openFrame(core, held, undefined, true), OUTERMOST, body);
-      } finally {
-        await held.release();
-      }
-    }
-    checkJoins(core, parent);
-    const { held } = parent;
-    const free = occupy(parent);
-    try {
-      // Our own view of the state lags behind statements that were sent without being awaited.
-      const nested = parent.managed || (await held.idle().then(() => held.inTransaction));
-      if (nested && isolation)
-        throw invalidArgument('A nested transaction is a savepoint, and cannot have an isolation level of its own');
-      const name = `replicated_db_${depthOf(parent)}`;
-      const release = `RELEASE SAVEPOINT ${name}`;
-      for (const command of nested ? [toCommand(`SAVEPOINT ${name}`)] : begin)
-        await held.run(createCall(core, scope, command));
-      const level = nested ? { commit: release, rollback: [`ROLLBACK TO SAVEPOINT ${name}`, release] } : OUTERMOST;
-      const inner = nested && readOnly ? { ...scope, preventWrites: true } : scope;
-      return await runLevel(core, inner, openFrame(core, held, parent, true), level, body);
-    } finally {
-      free();
-    }
-  });
+  if (liveFrame(scope.frame)) {
+    return whenFree(scope.frame, (parent) =>
+      parent
+        ? nest(core, scope, parent, body, { begin, readOnly, isolated: isolation !== undefined })
+        : transaction(core, scope, body, options),
+    );
+  }
+  core.checkOpen();
+  const call = createCall(core, scope, begin.at(-1) as Command);
+  const route = transactionRoute(core, call, readOnly, isolation === 'serializable');
+  const { held } = await core.executor.hold(call, { route, writable: !readOnly, open: sendAll(begin) });
+  try {
+    return await runLevel(core, scope, openFrame(core, held, undefined, true), OUTERMOST, body);
+  } finally {
+    await held.release();
+  }
+}
+
+/** On the connection of an enclosing frame: a savepoint if that is in a transaction. */
+async function nest<T>(
+  core: Core,
+  scope: Scope,
+  parent: Frame,
+  body: Body<T>,
+  { begin, readOnly, isolated }: { begin: readonly Command[]; readOnly: boolean; isolated: boolean },
+): Promise<T> {
+  checkJoins(core, parent);
+  const { held } = parent;
+  const free = occupy(parent);
+  try {
+    // Our own view of the state lags behind statements that were sent without being awaited.
+    const nested = parent.managed || (await held.idle().then(() => held.inTransaction));
+    if (nested && isolated)
+      throw invalidArgument('A nested transaction is a savepoint, and cannot have an isolation level of its own');
+    const name = `replicated_db_${depthOf(parent)}`;
+    const release = `RELEASE SAVEPOINT ${name}`;
+    for (const command of nested ? [toCommand(`SAVEPOINT ${name}`)] : begin)
+      await held.run(createCall(core, scope, command));
+    const level = nested ? { commit: release, rollback: [`ROLLBACK TO SAVEPOINT ${name}`, release] } : OUTERMOST;
+    const inner = nested && readOnly ? { ...scope, preventWrites: true } : scope;
+    return await runLevel(core, inner, openFrame(core, held, parent, true), level, body);
+  } finally {
+    free();
+  }
 }
 
 export async function withConnection<T>(core: Core, scope: Scope, body: Body<T>): Promise<T> {
@@ -181,10 +194,16 @@ function toQueryable(core: Core, captured: Scope, frame: Frame): HeldQueryable {
     node: frame.held.node.name,
     query: (sql, values, options) => rejecting((scope) => query(core, scope, sql, values, options)),
     transaction: (body, options) => rejecting((scope) => transaction(core, scope, body, options)),
-    async *stream(sql, values, options) {
-      yield* stream(core, scopeNow(), sql, values, options);
-    },
+    stream: (sql, values, options) => streamIn(core, scopeNow, sql, values, options),
   };
+}
+
+async function* streamIn<R>(
+  core: Core,
+  scopeNow: () => Scope,
+  ...[sql, values, options]: Parameters<Queryable['stream']>
+): AsyncGenerator<R, void, undefined> {
+  yield* stream<R>(core, scopeNow(), sql, values, options);
 }
 
 function toCommand(sql: string): Command {

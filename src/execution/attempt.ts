@@ -43,6 +43,7 @@ export class Attempt implements Borrower<Connection>, Rider, Movable {
   /** After success with `keep`, the caller's to give back. Otherwise set only while the statement runs. */
   lease: Lease<Connection> | undefined;
   endedAtMs = 0;
+  rosterIndex = -1;
   readonly #call: Call;
   readonly #host: AttemptHost;
   readonly #channel: Channel;

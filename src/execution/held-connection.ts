@@ -1,6 +1,7 @@
 import { nowMs } from '../base/clock.js';
 import { ignore } from '../base/deadlines.js';
 import { describeError, ReplicatedDatabaseError } from '../base/errors.js';
+import { Mutex } from '../base/mutex.js';
 import type { Connection } from '../driver/connection.js';
 import type { Lease } from '../pool/lease.js';
 import { outsideScopes } from '../scope/scope-slot.js';
@@ -34,7 +35,7 @@ export class HeldConnection {
   readonly #warning: NodeJS.Timeout | undefined;
   readonly #occupants = new Set<Occupant>();
   readonly #ledger: Ledger;
-  #lastTurn: Promise<unknown> | undefined;
+  readonly #turns = new Mutex();
   #released: Promise<void> | undefined;
 
   /** `origin` has the stack of the caller. */
@@ -91,7 +92,8 @@ export class HeldConnection {
   /** Resolves after the statements sent so far. */
   async idle(): Promise<void> {
     for (const occupant of this.#occupants) occupant.hurry();
-    await this.#lastTurn;
+    await this.#turns.lock();
+    this.#turns.unlock();
   }
 
   /** After the statements sent so far. Rolls back what is open, and never rejects. */
@@ -101,7 +103,7 @@ export class HeldConnection {
   }
 
   async #giveBack(): Promise<void> {
-    if (this.#lastTurn) await this.idle();
+    if (this.#turns.locked) await this.idle();
     clearTimeout(this.#warning);
     if (this.awaitsTransaction) this.connection.settings = undefined;
     const { dead, inTransaction, settings } = this.connection;
@@ -114,14 +116,8 @@ export class HeldConnection {
 
   async #runInTurn(call: Call, work: Work | undefined, occupant: Occupant | undefined): Promise<unknown> {
     const { plans, recorder } = this.#services;
-    const previous = this.#lastTurn;
-    let endTurn!: (after: unknown) => void;
-    const turn = new Promise((resolve) => {
-      endTurn = resolve;
-    });
-    this.#lastTurn = turn;
+    let waiting = this.#turns.lock();
     const disarm = call.arm();
-    let waiting = previous;
     call.node = this.node;
     try {
       if (!call.route) call.detour = 'it joins a held connection';
@@ -144,8 +140,8 @@ export class HeldConnection {
       call.onCancel = undefined;
       disarm?.();
       if (occupant) this.#occupants.delete(occupant);
-      if (this.#lastTurn === turn) this.#lastTurn = waiting;
-      endTurn(waiting);
+      if (waiting) void waiting.then(this.#turns.unlock);
+      else this.#turns.unlock();
     }
   }
 

@@ -46,7 +46,7 @@ export class Plans {
     const plan = {
       statement,
       profile: cacheable && statement.access === 'read' ? this.#profileOf(sql) : new SpeedProfile(),
- runs: 0,
+      runs: 0,
       verdict: judge(statement, this.#settings, catalog),
       catalog,
     };

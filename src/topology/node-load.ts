@@ -1,14 +1,15 @@
+import { Roster, type Rostered } from '../base/roster.js';
 import { PeakLatency } from './peak-latency.js';
 
 /** Work that can be taken off a node that has gone silent. */
-export interface Movable {
+export interface Movable extends Rostered {
   move(): void;
 }
 
 /** The work on one node. */
 export class NodeLoad {
   readonly peak: PeakLatency = new PeakLatency();
-  readonly movable: Set<Movable> = new Set();
+  readonly movable: Roster<Movable> = new Roster();
   /** Statements running or waiting, and connections held. */
   inFlight = 0;
   /** Statements answered. */
