@@ -172,7 +172,7 @@ export class Attempt implements Borrower<Connection>, Rider, Movable {
     const { connection } = lease;
     const { plan, cancellation } = this.#call;
     const atMs = nowMs();
-    if (!error && !this.#work) plan.profile.record(atMs - this.#sentAtMs - (this.node.health.latencyMs ?? 0));
+    if (!error && !this.#work) plan.profile.record(atMs - this.#sentAtMs - (this.node.health.latencyMs ?? 0), atMs);
     this.#onAnswered?.();
     if (this.#keep && !error && !this.abandoned && !cancellation) {
       this.arrive(connection, error, answer, atMs);

@@ -116,7 +116,7 @@ export class Lane {
     this.#frontSinceMs = atMs;
     this.#quietTicks = 0;
     this.#serviceMs += (servedMs - this.#serviceMs) / 128;
-    seat.profile.record(servedMs - this.#host.roundTripMs());
+    seat.profile.record(servedMs - this.#host.roundTripMs(), atMs);
     seat.rider?.arrive(this.#lease.connection, error, answer, atMs);
     this.#batch.review();
     this.#host.onSeatFreed(this);

@@ -9,8 +9,8 @@ import type { WorkloadName } from './workloads.js';
 
 export type Entrant = Role & Load;
 
-/** As shares of a round. The lead-in reopens connections that timed out while the others ran. */
-const WARM_UP = 2;
+/** As shares of a round. On busy cores V8 takes seconds to compile the hot paths. The lead-in reopens connections that timed out while the others ran. */
+const WARM_UP = 6;
 const LEAD_IN = 0.125;
 
 /** Gives the rounds of each entrant. One runs at a time, in an order that is reversed from round to round. */

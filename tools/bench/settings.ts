@@ -19,8 +19,8 @@ export const USAGE = `npm run bench -- [flags]        A LIST is separated by com
   --engine LIST       ${ENGINES.join(', ')}
   --contenders LIST   ours and the baseline always run, so "ours" means no peers
                       ${CONTENDER_NAMES.join(', ')}
-  --rounds N          default 5
-  --seconds N         for each contender in each round; default 0.6
+  --rounds N          default 7
+  --seconds N         for each contender in each round; default 1
   --scale N           times the million statements, the million rows and the 10 MB; default 1
   --profile           save a CPU profile of ours for each race; this slows it
   --write             put the figures into docs/performance.md and docs/performance.svg`;
@@ -33,8 +33,8 @@ export function readSettings(args: string[]) {
       workload: { type: 'string' },
       engine: { type: 'string' },
       contenders: { type: 'string' },
-      rounds: { type: 'string', default: '5' },
-      seconds: { type: 'string', default: '0.6' },
+      rounds: { type: 'string', default: '7' },
+      seconds: { type: 'string', default: '1' },
       scale: { type: 'string', default: '1' },
       profile: { type: 'boolean', default: false },
       write: { type: 'boolean', default: false },
