@@ -184,11 +184,11 @@ export interface ReplicatedDatabaseOptions extends ConnectionOptions, ForeignTop
   routing?: Setting<RoutingOptions>;
   /** Shares rotation, load and write positions between app servers. */
   redis?: Setting<RedisClient | string | URL | RedisOptions | false>;
-  /** Keep repeated statements prepared on each connection. Default true. */
+  /** On PostgreSQL, keep repeated reads prepared on each connection. Default true. */
   prepare?: Setting<boolean>;
-  /** Send statements without waiting for earlier answers, where that is safe. Default true. */
+  /** Let quick reads share connections, without waiting for one another's answers. Default true. */
   pipeline?: Setting<boolean>;
-  /** Add a comment to each statement that says how it was routed. Default false. */
+  /** Append the node's name and role to each statement, as a comment. Default false. */
   sqlComments?: Setting<boolean>;
   /** A pino logger, or a level to make one with. Default: silent. */
   logger?: Setting<Logger | LogLevel | false>;

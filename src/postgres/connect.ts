@@ -17,8 +17,8 @@ export function connect(driver: Driver, { endpoint, password, readOnly, signal }
     user,
     password,
     database,
-    // A copy, as pg changes the object.
-    ...(ssl === undefined ? {} : { ssl: ssl && { ...ssl } }),
+    // A copy, as pg changes the object. Without `host`, an older pg checks an address's certificate against "localhost".
+    ...(ssl === undefined ? {} : { ssl: ssl && { host, ...ssl } }),
     pipeline: false,
   };
   const client = new driver.Client(config as ClientConfig) as unknown as NativeClient;

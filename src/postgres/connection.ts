@@ -45,7 +45,10 @@ export class PostgresConnection implements Connection {
   readonly #endpoint: Endpoint;
   /** Undefined behind a pooler, where the next statement may meet another backend. */
   #prepared: PreparedStatements | undefined;
+  readonly #isOlderDriver: boolean;
   #direct = false;
+  /** The caller's own error, for which the connection had to be given up. */
+  #givenUpFor: Error | undefined;
   #address: string | undefined;
   /** The running statement got as far as Bind, so its error is not that of a stale plan. */
   #bound = false;
@@ -56,6 +59,7 @@ export class PostgresConnection implements Connection {
     this.#endpoint = endpoint;
     this.native = client;
     this.readOnly = readOnly;
+    this.#isOlderDriver = typeof client.pipeline !== 'boolean';
     client.on('error', (error) => this.#die(error));
     client.connection.on('end', () => this.#die(new Error('Connection terminated unexpectedly')));
     client.connection.on('bindComplete', () => {
@@ -86,7 +90,7 @@ export class PostgresConnection implements Connection {
     this.#direct = row?.direct === 't';
     this.#prepared = this.#direct ? new PreparedStatements(this.native.connection) : undefined;
     const hasDriverTimeout = Boolean(this.#endpoint.driverOptions.query_timeout);
-    this.canPipeline = this.#direct && typeof this.native.pipeline === 'boolean' && !hasDriverTimeout;
+    this.canPipeline = this.#direct && !this.#isOlderDriver && !hasDriverTimeout;
   }
 
   send(command: Command, done: Done, prepare = false): void {
@@ -121,6 +125,7 @@ export class PostgresConnection implements Connection {
       queueMicrotask(() => onAnswer(toError(error)));
     }
     sending = false;
+    if (unsendable && this.#isOlderDriver) queueMicrotask(() => onAnswer(null));
   }
 
   async ask(sql: string): Promise<TextRow[]> {
@@ -153,7 +158,7 @@ export class PostgresConnection implements Connection {
   }
 
   diagnose(error: Error): FailureKind {
-    return diagnose(error, this.dead);
+    return error === this.#givenUpFor ? 'statement' : diagnose(error, this.dead);
   }
 
   close(): Promise<void> {
@@ -172,12 +177,18 @@ export class PostgresConnection implements Connection {
 
   /** pg reports an error before the server has said whether the connection, and its transaction, live on. */
   #whenReady(error: Error, then: () => void): void {
-    if (sqlState(error) !== undefined && !this.dead) this.#onReady = then;
-    else if (isDriverTimeout(error) && !this.dead) {
+    if (sqlState(error) !== undefined && !this.dead) {
+      this.#onReady = then;
+      return;
+    }
+    // An older pg never frees the connection after a value that it could not serialise.
+    const stuck = isDriverTimeout(error) || (this.#isOlderDriver && !this.native.readyForQuery);
+    if (stuck && !this.dead) {
       void this.cancel(AbortSignal.timeout(DRIVER_TIMEOUT_CANCEL_MS));
+      this.#givenUpFor = error;
       this.destroy(error);
-      then();
-    } else queueMicrotask(then);
+    }
+    queueMicrotask(then);
   }
 
   #die(error: Error): void {

@@ -20,7 +20,6 @@ export function isDriverTimeout(error: Error): boolean {
 
 export function diagnose(error: Error, dead: boolean): FailureKind {
   const state = sqlState(error) ?? '';
-  if (isDriverTimeout(error)) return 'statement';
   if (dead) return DROPPED.has(state) || RECOVERY_CONFLICTS.has(state) ? 'dropped' : 'lost';
   if (RECOVERY_CONFLICTS.has(state)) return 'conflict';
   if (state === '25006') return 'read-only';

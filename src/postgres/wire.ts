@@ -16,6 +16,7 @@ export type NativeClient = Omit<Client, 'connection' | 'pipeline'> & {
   readonly connection: Wire;
   readonly processID: number;
   readonly secretKey: number;
+  readonly readyForQuery: boolean;
   /** Missing in a pg that cannot pipeline. */
   pipeline?: boolean;
 };

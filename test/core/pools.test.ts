@@ -150,6 +150,16 @@ describe.each(ENGINES)('connections on %s', (engine) => {
     expect(statusOf(db, 'primary')).toMatchObject({ state: 'up', connections: { total: 0, waiting: 0 } });
   });
 
+  it.runIf(postgres)("stops the statement after pg's own query_timeout, and blames no node", async () => {
+    const db = fixture.open({ driverOptions: { query_timeout: 1500 }, pools: { read: { algorithm: 'priority' } } });
+    await db.connect();
+    expect((await failureOf(db.query('SELECT pg_sleep(32)'))).message).toBe('Query read timeout');
+    await waitFor(
+      async () => !(await fixture.cluster.replicas[0].runningStatements()).some((sql) => sql.includes('(32)')),
+    );
+    expect(await whoAnswers(db, fixture.cluster)).toBe('replica1');
+  });
+
   it('gives up on a hung connect, and frees its slot', async () => {
     let hang = true;
     const db = alone({
