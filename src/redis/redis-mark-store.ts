@@ -7,7 +7,7 @@ import type { RedisKeys } from './keys.js';
 import { ANSWER_TIMEOUT_MS, type RedisLink } from './link.js';
 
 /** After an outage or a flush, the time that the other app servers get to tell of the marks that Redis lacks. */
-export const DOUBT_MS = 3000;
+const DOUBT_MS = 3000;
 const MIN_MERGE_ATTEMPTS = 3;
 
 // Whatever cannot be a mark reads as "?", so that it can be compared and replaced like one.
