@@ -11,6 +11,8 @@ const TICK_MS = 20;
 export class Activity {
   #count = 0;
   #ticker: NodeJS.Timeout | undefined;
+  #tickedAtMs = 0;
+  #awakeAtTickMs = 0;
   #draining: Broadcast | undefined;
   readonly #onTick: () => void;
 
@@ -20,7 +22,14 @@ export class Activity {
 
   begin(): void {
     this.#count++;
-    this.#ticker ??= outsideScopes(() => setInterval(() => this.#tick(), TICK_MS));
+    if (this.#ticker) return;
+    this.#tickedAtMs = nowMs();
+    this.#ticker = outsideScopes(() => setInterval(() => this.#tick(), TICK_MS));
+  }
+
+  /** The present, `atMs`, on a clock that stands still while the event loop is stalled. For spans within a call. */
+  awakeMs(atMs: number): number {
+    return this.#awakeAtTickMs + Math.min(atMs - this.#tickedAtMs, TICK_MS);
   }
 
   end(): void {
@@ -50,6 +59,9 @@ export class Activity {
   }
 
   #tick(): void {
+    const atMs = nowMs();
+    this.#awakeAtTickMs = this.awakeMs(atMs);
+    this.#tickedAtMs = atMs;
     if (this.#count > 0) this.#onTick();
     else this.#stop();
   }

@@ -23,6 +23,8 @@ export interface AttemptHost {
   /** False if the connection leads elsewhere than the node was picked for. */
   fits(call: Call, node: Node, connection: Connection): boolean;
   hasAlternative(call: Call): boolean;
+  /** Leaves out stalls of our own, which say nothing of a statement's speed. */
+  awakeMs(atMs: number): number;
   stopStatement(connection: Connection, answered: Promise<unknown>): Promise<void>;
 }
 
@@ -50,7 +52,7 @@ export class Attempt implements Borrower<Connection>, Rider, Movable {
   readonly #work: Work | undefined;
   readonly #keep: boolean;
   readonly #startedAtMs = nowMs();
-  #sentAtMs = 0;
+  #sentAtAwakeMs = 0;
   #ticket: Ticket<Borrower<Connection>> | undefined;
   #onAnswered: (() => void) | undefined;
   #resolve!: (attempt: Attempt) => void;
@@ -155,7 +157,7 @@ export class Attempt implements Borrower<Connection>, Rider, Movable {
       return;
     }
     this.lease = lease;
-    this.#sentAtMs = nowMs();
+    this.#sentAtAwakeMs = this.#host.awakeMs(nowMs());
     this.#send(connection, (error, answer) => this.#finish(lease, error, answer));
   }
 
@@ -172,7 +174,8 @@ export class Attempt implements Borrower<Connection>, Rider, Movable {
     const { connection } = lease;
     const { plan, cancellation } = this.#call;
     const atMs = nowMs();
-    if (!error && !this.#work) plan.profile.record(atMs - this.#sentAtMs - (this.node.health.latencyMs ?? 0), atMs);
+    const servedMs = this.#host.awakeMs(atMs) - this.#sentAtAwakeMs;
+    if (!error && !this.#work) plan.profile.record(servedMs - (this.node.health.latencyMs ?? 0), atMs);
     this.#onAnswered?.();
     if (this.#keep && !error && !this.abandoned && !cancellation) {
       this.arrive(connection, error, answer, atMs);

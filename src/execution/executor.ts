@@ -36,12 +36,13 @@ export class Executor {
     this.#services = services;
     this.#picker = picker;
     this.#finder = finder;
-    const { settings, commandFor, stopStatement } = services;
+    const { settings, activity, commandFor, stopStatement } = services;
     this.#host = {
       prepare: settings.prepare,
       pipeline: settings.pipeline,
       commandFor,
       stopStatement,
+      awakeMs: (atMs) => activity.awakeMs(atMs),
       fits: (call, node, connection) => this.#fits(call, node, connection),
       hasAlternative: (call) => picker.hasAlternative(call),
     };

@@ -5,6 +5,7 @@ import type { Lease } from '../pool/lease.js';
 import type { SpeedProfile } from './speed-profile.js';
 import { WriteBatch } from './write-batch.js';
 
+export const TICK_MS = 10;
 const CANCEL_TIMEOUT_MS = 2000;
 
 /** A read that may share a connection. None of these may throw. */
@@ -112,7 +113,8 @@ export class Lane {
     if (this.#seats[0] === seat) this.#seats.shift();
     else this.#seats.splice(this.#seats.indexOf(seat), 1);
     const atMs = nowMs();
-    const servedMs = atMs - this.#frontSinceMs;
+    // A stall of our own says nothing of the statement's speed.
+    const servedMs = Math.min(atMs - this.#frontSinceMs, (this.#quietTicks + 1) * TICK_MS);
     this.#frontSinceMs = atMs;
     this.#quietTicks = 0;
     this.#serviceMs += (servedMs - this.#serviceMs) / 128;

@@ -1,3 +1,4 @@
+import { ReplicatedDatabaseError } from '../base/errors.js';
 import { WaitQueue } from '../base/wait-queue.js';
 import type { Connection } from '../driver/connection.js';
 import { SettingList } from '../driver/setting-list.js';
@@ -5,12 +6,11 @@ import type { ConnectionPool } from '../pool/connection-pool.js';
 import type { Lease } from '../pool/lease.js';
 import type { PoolLimits } from '../pool/pool-limits.js';
 import { outsideScopes } from '../scope/scope-slot.js';
-import { Lane, type LaneHost, type Rider } from './lane.js';
+import { Lane, type LaneHost, type Rider, TICK_MS } from './lane.js';
 
 const MAX_DEPTH = 64;
 /** Another lane is opened when a read would wait this much longer than a round trip. */
 const MAX_BACKLOG_MS = 2;
-const TICK_MS = 10;
 
 export interface PipelineHost {
   roundTripMs(): number;
@@ -65,8 +65,9 @@ export class Pipeline {
       if (!shortest || lane.depth < shortest.depth) shortest = lane;
     }
     if (!alone && openLanes < this.#maxLanes) this.#openLane();
-    if (!shortest) return false;
-    if (shortest.depth < MAX_DEPTH) shortest.add(rider);
+    // A burst that has filled the pool is served sooner by the lane that is on its way.
+    if (!shortest && !(this.#opening && this.#pool.waiting > 0)) return false;
+    if (shortest && shortest.depth < MAX_DEPTH) shortest.add(rider);
     else if (this.#queue.size + this.#pool.waiting < this.#limits.maxWaiting) this.#queue.push(rider);
     else rider.refuse(this.#pool.fullError());
     return true;
@@ -82,11 +83,14 @@ export class Pipeline {
   #openLane(): void {
     if (this.#opening) return;
     this.#opening = true;
-    const giveUp = (): void => {
-      this.#opening = false;
-    };
     this.#pool.acquire({
-      refuse: giveUp,
+      refuse: (error) => {
+        this.#opening = false;
+        // Those who wait keep their own deadlines, which would begin anew in the pool.
+        const timedOut = error instanceof ReplicatedDatabaseError && error.code === 'POOL_TIMEOUT';
+        if (timedOut && this.#queue.size > 0) this.#openLane();
+        else this.#reissueStranded();
+      },
       grant: (lease) => {
         const { connection } = lease;
         if (!connection.canPipeline) this.#maxLanes = 0;
@@ -96,7 +100,10 @@ export class Pipeline {
             () => this.#addLane(lease),
             () => lease.discard(),
           )
-          .then(giveUp);
+          .then(() => {
+            this.#opening = false;
+            this.#reissueStranded();
+          });
       },
     });
   }
@@ -130,12 +137,15 @@ export class Pipeline {
       if (lane.depth === 0) this.#endLane(lane);
       else lane.unblock();
     }
-    if (!this.#lanes.some((lane) => lane.open)) {
-      for (const rider of this.#queue.drain()) if (!rider.abandoned) rider.reissue();
-    }
+    this.#reissueStranded();
     if (this.#lanes.length > 0) return;
     clearInterval(this.#ticker);
     this.#ticker = undefined;
+  }
+
+  #reissueStranded(): void {
+    if (this.#opening || this.#lanes.some((lane) => lane.open)) return;
+    for (const rider of this.#queue.drain()) if (!rider.abandoned) rider.reissue();
   }
 
   #endLane(lane: Lane): void {

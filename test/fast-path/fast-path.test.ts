@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { Readable } from 'node:stream';
 import { describe, expect, it } from 'vitest';
 import { ENGINES, startPgBouncer, waitFor } from '../../tools/servers/index.js';
@@ -19,6 +20,23 @@ describe.each(ENGINES)('the fast path on %s', (engine) => {
   /** Until 40 reads at once share at most two connections, which only pipelining does. */
   const untilPipelined = (run) =>
     waitFor(async () => connectionsOf(await burst(40, run)) <= 2, { timeoutMs: 30_000, what: 'pipelining' });
+  /** Holds the replica's connections until the returned function is called. */
+  async function occupyAll(db, count) {
+    const gate = new AbortController();
+    const released = once(gate.signal, 'abort');
+    let held = 0;
+    const hold = async (tx) => {
+      await tx.query('SELECT 1');
+      held++;
+      await released;
+    };
+    const ended = Promise.allSettled(Array.from({ length: count }, () => db.transaction(hold, { readOnly: true })));
+    await waitFor(() => held === count);
+    return () => {
+      gate.abort();
+      return ended;
+    };
+  }
 
   it('shares a few connections among quick reads, each with its own answer, and gives them back', async () => {
     const db = await open();
@@ -32,6 +50,50 @@ describe.each(ENGINES)('the fast path on %s', (engine) => {
       async () => (await db.transaction((tx) => tx.stream('SELECT 1 AS n').next(), { readOnly: true })).value,
     );
     expect(streamed).toEqual(Array(10).fill({ n: 1 }));
+  });
+
+  it('does not take a stall of the event loop for a slow read', async () => {
+    const db = await open();
+    const stall = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 150);
+    await untilPipelined(async (index) => {
+      const result = await db.query(tagged('name'), [index + 1]);
+      if (index === 0) setImmediate(stall);
+      return index < 20 ? result : db.query(tagged('name'), [index + 1]);
+    });
+  });
+
+  it('pipelines a burst that comes to an idle pool', async () => {
+    const db = await open();
+    const read = (index) => db.query(tagged('name'), [index + 1]);
+    await waitFor(async () => {
+      await untilPipelined(read);
+      // Taking every connection ends the lanes.
+      await (await occupyAll(db, 10))();
+      // The first few find a connection each.
+      return connectionsOf((await burst(500, read)).slice(20)) <= 2;
+    });
+  });
+
+  it('ends the reads that wait for a lane: at their deadline, with a free connection, or on another node', async () => {
+    const db = await open({ pool: { max: 4, acquireTimeoutMs: 2000 } });
+    const read = (index) => db.query(tagged('id'), [index + 1]);
+    const { hop } = fixture.cluster.replicas[0];
+    const whileWaiting = async (run, act) => {
+      await untilPipelined(read);
+      const release = await occupyAll(db, 4);
+      const outcomes = burst(20, run);
+      await waitFor(() => statusOf(db, 'replica1').connections.waiting >= 20);
+      await act(release, outcomes);
+      await release();
+      return outcomes;
+    };
+    const refused = await whileWaiting(
+      (index) => failureOf(read(index)),
+      (_, outcomes) => outcomes,
+    );
+    expect(refused).toMatchObject(Array(20).fill({ code: 'POOL_TIMEOUT' }));
+    expect(await whileWaiting(read, (release) => release())).toMatchObject(Array(20).fill({ node: 'replica1' }));
+    expect(await whileWaiting(read, () => hop.cut())).toMatchObject(Array(20).fill({ node: 'primary' }));
   });
 
   it('pipelines no write, and nothing when it is turned off', async () => {
