@@ -174,8 +174,10 @@ export class Attempt implements Borrower<Connection>, Rider, Movable {
     const { connection } = lease;
     const { plan, cancellation } = this.#call;
     const atMs = nowMs();
-    const servedMs = this.#host.awakeMs(atMs) - this.#sentAtAwakeMs;
-    if (!error && !this.#work) plan.profile.record(servedMs - (this.node.health.latencyMs ?? 0), atMs);
+    if (!error && !this.#work) {
+      const servedMs = this.#host.awakeMs(atMs) - this.#sentAtAwakeMs;
+      plan.profile.record(servedMs - (this.node.health.latencyMs ?? 0), atMs);
+    }
     this.#onAnswered?.();
     if (this.#keep && !error && !this.abandoned && !cancellation) {
       this.arrive(connection, error, answer, atMs);

@@ -1,4 +1,4 @@
-import { ReplicatedDatabaseError } from '../base/errors.js';
+import { hasCode } from '../base/errors.js';
 import { WaitQueue } from '../base/wait-queue.js';
 import type { Connection } from '../driver/connection.js';
 import { SettingList } from '../driver/setting-list.js';
@@ -87,8 +87,7 @@ export class Pipeline {
       refuse: (error) => {
         this.#opening = false;
         // Those who wait keep their own deadlines, which would begin anew in the pool.
-        const timedOut = error instanceof ReplicatedDatabaseError && error.code === 'POOL_TIMEOUT';
-        if (timedOut && this.#queue.size > 0) this.#openLane();
+        if (hasCode(error, 'POOL_TIMEOUT') && this.#queue.size > 0) this.#openLane();
         else this.#reissueStranded();
       },
       grant: (lease) => {
