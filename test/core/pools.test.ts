@@ -6,7 +6,7 @@ import { inspect, promisify } from 'node:util';
 import pino from 'pino';
 import { describe, expect, it } from 'vitest';
 import { APP, ENGINES, waitFor } from '../../tools/servers/index.js';
-import { failureOf, nextId, sqlFor, statusOf, whoAnswers } from '../support/traffic.js';
+import { failureOf, nextId, occupy, sqlFor, statusOf, whoAnswers } from '../support/traffic.js';
 import { useCluster } from '../support/use-cluster.js';
 
 describe.each(ENGINES)('connections on %s', (engine) => {
@@ -16,24 +16,6 @@ describe.each(ENGINES)('connections on %s', (engine) => {
   const alone = (options = {}) => fixture.open({ replication: { write: fixture.cluster.primary.node }, ...options });
   const idOf = async (db) => (await db.query(`SELECT ${connectionId} AS id`)).rows[0].id;
   const noSockets = () => waitFor(() => fixture.cluster.servers.every(({ hop }) => hop.openSockets === 0));
-
-  /** Keeps one connection until the returned function is called. */
-  async function occupy(db) {
-    let release = () => {};
-    let done: Promise<unknown> = Promise.resolve();
-    await new Promise<void>((held) => {
-      done = db.withConnection(() => {
-        held();
-        return new Promise<void>((resolve) => {
-          release = resolve;
-        });
-      });
-    });
-    return () => {
-      release();
-      return done;
-    };
-  }
 
   it('connects by URL and by unix socket', async () => {
     const { cluster } = fixture;
@@ -173,7 +155,7 @@ describe.each(ENGINES)('connections on %s', (engine) => {
 
   it('bounds the wait queue and the wait, and forgets a waiter that gives up', async () => {
     const db = alone({ pool: { max: 1, maxWaiting: 2, acquireTimeoutMs: 1500 } });
-    const release = await occupy(db);
+    const release = await occupy(1, (body) => db.withConnection(body));
     const id = nextId();
     const controller = new AbortController();
     const waiting = [
@@ -201,9 +183,9 @@ describe.each(ENGINES)('connections on %s', (engine) => {
     const db = alone({ pool: { min: 2, idleTimeoutMs: 100 } });
     await db.connect();
     await waitFor(() => statusOf(db, 'primary').connections.total === 2);
-    const releases = await Promise.all(Array.from({ length: 5 }, () => occupy(db)));
+    const release = await occupy(5, (body) => db.withConnection(body));
     expect(statusOf(db, 'primary').connections.total).toBe(5);
-    await Promise.all(releases.map((release) => release()));
+    await release();
     await waitFor(
       () => statusOf(db, 'primary').connections.total === 2 && fixture.cluster.primary.hop.openSockets === 3,
     );

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { ENGINES, waitFor } from '../../tools/servers/index.js';
+import { ENGINES, stallEventLoop, waitFor } from '../../tools/servers/index.js';
 import {
   failureOf,
   nextId,
@@ -104,7 +104,7 @@ describe.each(ENGINES)('silent nodes on %s', (engine) => {
     await waitFor(readers.served('replica1'));
     for (const { hop } of cluster.servers) hop.delay(20);
     await waitFor(readers.served('replica1'));
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1500);
+    stallEventLoop(1500);
     await waitFor(readers.served('replica1'));
     await readers.stop();
     expect([readers.errors, events('node:down'), events('fallback')]).toEqual([[], [], []]);

@@ -1,8 +1,7 @@
-import { once } from 'node:events';
 import { Readable } from 'node:stream';
 import { describe, expect, it } from 'vitest';
-import { ENGINES, startPgBouncer, waitFor } from '../../tools/servers/index.js';
-import { failureOf, nextId, sqlFor, statusOf } from '../support/traffic.js';
+import { ENGINES, stallEventLoop, startPgBouncer, waitFor } from '../../tools/servers/index.js';
+import { failureOf, nextId, occupy, sqlFor, statusOf } from '../support/traffic.js';
 import { useCluster } from '../support/use-cluster.js';
 
 describe.each(ENGINES)('the fast path on %s', (engine) => {
@@ -20,23 +19,9 @@ describe.each(ENGINES)('the fast path on %s', (engine) => {
   /** Until 40 reads at once share at most two connections, which only pipelining does. */
   const untilPipelined = (run) =>
     waitFor(async () => connectionsOf(await burst(40, run)) <= 2, { timeoutMs: 30_000, what: 'pipelining' });
-  /** Holds the replica's connections until the returned function is called. */
-  async function occupyAll(db, count) {
-    const gate = new AbortController();
-    const released = once(gate.signal, 'abort');
-    let held = 0;
-    const hold = async (tx) => {
-      await tx.query('SELECT 1');
-      held++;
-      await released;
-    };
-    const ended = Promise.allSettled(Array.from({ length: count }, () => db.transaction(hold, { readOnly: true })));
-    await waitFor(() => held === count);
-    return () => {
-      gate.abort();
-      return ended;
-    };
-  }
+  /** The transactions may die with their node. */
+  const occupyReplica = (db, count) =>
+    occupy(count, (body) => db.transaction(body, { readOnly: true }).catch(() => {}));
 
   it('shares a few connections among quick reads, each with its own answer, and gives them back', async () => {
     const db = await open();
@@ -54,10 +39,9 @@ describe.each(ENGINES)('the fast path on %s', (engine) => {
 
   it('does not take a stall of the event loop for a slow read', async () => {
     const db = await open();
-    const stall = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 150);
     await untilPipelined(async (index) => {
       const result = await db.query(tagged('name'), [index + 1]);
-      if (index === 0) setImmediate(stall);
+      if (index === 0) setImmediate(stallEventLoop, 150);
       return index < 20 ? result : db.query(tagged('name'), [index + 1]);
     });
   });
@@ -68,7 +52,7 @@ describe.each(ENGINES)('the fast path on %s', (engine) => {
     await waitFor(async () => {
       await untilPipelined(read);
       // Taking every connection ends the lanes.
-      await (await occupyAll(db, 10))();
+      await (await occupyReplica(db, 10))();
       // The first few find a connection each.
       return connectionsOf((await burst(500, read)).slice(20)) <= 2;
     });
@@ -80,7 +64,7 @@ describe.each(ENGINES)('the fast path on %s', (engine) => {
     const { hop } = fixture.cluster.replicas[0];
     const whileWaiting = async (run, act) => {
       await untilPipelined(read);
-      const release = await occupyAll(db, 4);
+      const release = await occupyReplica(db, 4);
       const outcomes = burst(20, run);
       await waitFor(() => statusOf(db, 'replica1').connections.waiting >= 20);
       await act(release, outcomes);

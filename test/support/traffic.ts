@@ -1,5 +1,6 @@
+import { once } from 'node:events';
 import type { Queryable, QueryOptions, ReplicatedDatabase } from 'replicated-db';
-import type { Cluster } from '../../tools/servers/index.js';
+import { type Cluster, waitFor } from '../../tools/servers/index.js';
 
 /** The name that the answering server gives for itself. */
 export async function whoAnswers(db: Pick<Queryable, 'query'>, cluster: Cluster, options?: QueryOptions) {
@@ -103,4 +104,21 @@ export function failureOf(promise: Promise<unknown>): Promise<Error & Record<str
     () => Promise.reject(new Error('Expected a rejection')),
     (error) => error,
   );
+}
+
+/** Keeps `count` connections, each got by `hold`, until the returned function is called. */
+export async function occupy(count: number, hold: (body: () => Promise<unknown>) => Promise<unknown>) {
+  const gate = new AbortController();
+  const released = once(gate.signal, 'abort');
+  let held = 0;
+  const body = () => {
+    held++;
+    return released;
+  };
+  const ended = Promise.all(Array.from({ length: count }, () => hold(body)));
+  await Promise.race([ended, waitFor(() => held === count)]);
+  return () => {
+    gate.abort();
+    return ended;
+  };
 }

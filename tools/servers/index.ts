@@ -5,4 +5,5 @@ export { ENGINES, type Engine } from './instance.js';
 export { type PgBouncer, startPgBouncer } from './pgbouncer.js';
 export { type RedisServer, startRedis } from './redis.js';
 export type { Server } from './server.js';
+export { stallEventLoop } from './stall.js';
 export { waitFor } from './wait-for.js';

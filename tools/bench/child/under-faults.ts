@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ReplicatedDatabase } from 'replicated-db';
 import type { Engine } from '../../servers/index.js';
+import { stallEventLoop } from '../../servers/stall.js';
 import { sharedNowMs } from '../clock.js';
 import type { Contender } from '../contenders/contender.js';
 import { checkItem, checkWrite, itemIdFor, lookUp, lookUpItem, sleepSql } from './statements.js';
@@ -85,7 +86,7 @@ export async function provokeBans(db: ReplicatedDatabase): Promise<number> {
     );
     if (!failed) throw new Error('A statement that should fail did not');
   }
-  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, STALL_MS);
+  stallEventLoop(STALL_MS);
   // A ban for the stall would come from the timers that were due during it.
   await sleep(1000);
   return bans;
