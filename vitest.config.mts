@@ -2,19 +2,31 @@ import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 
 const src = fileURLToPath(new URL('src', import.meta.url));
+const UNIT = 'test/**/*.unit.test.ts';
+const DEPLOYMENTS = 'test/deployments/**/*.test.ts';
 
 export default defineConfig({
   resolve: {
     alias: [
       { find: /^replicated-db$/, replacement: `${src}/index.ts` },
-      { find: /^replicated-db\/([\w-]+)$/, replacement: `${src}/entry/$1.ts` },
+      { find: /^replicated-db\/([\w-]+)$/, replacement: `${src}/adapters/$1/index.ts` },
     ],
   },
   test: {
-    include: ['test/**/*.test.ts'],
-    globalSetup: ['test/support/global-setup.ts'],
     maxWorkers: 2,
     testTimeout: 60_000,
     hookTimeout: 180_000,
+    projects: [
+      { extends: true, test: { name: 'unit', include: [UNIT] } },
+      {
+        extends: true,
+        test: {
+          name: 'servers',
+          include: ['test/**/*.test.ts'],
+          exclude: [UNIT, DEPLOYMENTS, '**/node_modules/**'],
+          globalSetup: ['test/support/global-setup.ts'],
+        },
+      },
+    ],
   },
 });

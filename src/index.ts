@@ -1,7 +1,9 @@
 export { type ErrorCode, ReplicatedDatabaseError } from './base/errors.js';
 export type { Logger } from './base/logger.js';
-export type { DatabaseEvents, QueryEvent } from './cluster/events.js';
-export type { DatabaseStatus, NodeStatus } from './cluster/status.js';
+export { type DnsDiscoveryOptions, dnsDiscovery } from './cluster/discovery/dns-discovery.js';
+export type { DatabaseEvents, QueryEvent } from './cluster/events/events.js';
+export type { NodeState } from './cluster/node/node.js';
+export type { DatabaseStatus, NodeStatus } from './cluster/node/status.js';
 export { configFromEnv, type EnvOptions } from './config/env/config-from-env.js';
 export type {
   ConnectionOptions,
@@ -18,9 +20,9 @@ export type {
   ReplicationOptions,
   RoutingOptions,
   TlsOptions,
-} from './config/options.js';
-export { type ConfigProblem, InvalidConfigError } from './config/problems.js';
-export type { ConsistencyMode } from './consistency/consistency-settings.js';
+} from './config/options/options.js';
+export type { ConsistencyMode } from './config/settings.js';
+export { type ConfigProblem, InvalidConfigError } from './config/validation/problems.js';
 export type {
   Explanation,
   HeldQueryable,
@@ -31,13 +33,7 @@ export type {
   TransactionOptions,
 } from './database/api.js';
 export { ReplicatedDatabase } from './database/replicated-database.js';
-export type { IsolationLevel } from './driver/engine.js';
-export type { Field, NodeConnection, NodeInfo, QueryResult, Row, Values } from './driver/query-result.js';
-export type { QueryTrace } from './execution/recorder.js';
-export { type DnsDiscoveryOptions, dnsDiscovery } from './health/dns-discovery.js';
-export type { AlgorithmName, Candidate, PickContext, Scheduler } from './routing/scheduler.js';
-export type { Session, SessionOptions } from './session/session.js';
-export { ShardsFailedError } from './shards/all-shards.js';
+export { ShardsFailedError } from './database/shards/all-shards.js';
 export type {
   AllShardsOptions,
   ShardedDatabaseEvents,
@@ -45,6 +41,10 @@ export type {
   ShardedExplanation,
   ShardedStatus,
   ShardId,
-} from './shards/options.js';
-export { ShardedDatabase } from './shards/sharded-database.js';
-export type { NodeState } from './topology/node.js';
+} from './database/shards/options.js';
+export { ShardedDatabase } from './database/shards/sharded-database.js';
+export type { IsolationLevel } from './engines/engine.js';
+export type { Field, NodeConnection, NodeInfo, QueryResult, Row, Values } from './engines/query-result.js';
+export type { QueryTrace } from './execution/recorder.js';
+export type { AlgorithmName, Candidate, PickContext, Scheduler } from './routing/scheduler.js';
+export type { Session, SessionOptions } from './session/session.js';

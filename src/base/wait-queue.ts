@@ -1,18 +1,18 @@
 import { nowMs } from './clock.js';
 
-export interface Ticket<T> {
+export interface QueueEntry<T> {
   readonly item: T;
   readonly expiresAtMs: number;
-  previous: Ticket<T> | undefined;
-  next: Ticket<T> | undefined;
+  previous: QueueEntry<T> | undefined;
+  next: QueueEntry<T> | undefined;
   queued: boolean;
 }
 
 /** First in, first out, with one timeout for all: so the head expires first, and one timer serves the whole queue. */
 export class WaitQueue<T> {
   size = 0;
-  #head: Ticket<T> | undefined;
-  #tail: Ticket<T> | undefined;
+  #head: QueueEntry<T> | undefined;
+  #tail: QueueEntry<T> | undefined;
   #timer: NodeJS.Timeout | undefined;
   readonly #timeoutMs: number;
   readonly #onTimeout: (item: T) => void;
@@ -22,9 +22,9 @@ export class WaitQueue<T> {
     this.#onTimeout = onTimeout;
   }
 
-  push(item: T): Ticket<T> {
+  push(item: T): QueueEntry<T> {
     const expiresAtMs = nowMs() + this.#timeoutMs;
-    const ticket: Ticket<T> = { item, expiresAtMs, previous: this.#tail, next: undefined, queued: true };
+    const ticket: QueueEntry<T> = { item, expiresAtMs, previous: this.#tail, next: undefined, queued: true };
     if (this.#tail) this.#tail.next = ticket;
     else this.#head = ticket;
     this.#tail = ticket;
@@ -34,7 +34,7 @@ export class WaitQueue<T> {
   }
 
   /** Does nothing to a ticket that has left the queue. */
-  remove(ticket: Ticket<T>): void {
+  remove(ticket: QueueEntry<T>): void {
     if (!ticket.queued) return;
     if (ticket.previous) ticket.previous.next = ticket.next;
     else this.#head = ticket.next;

@@ -1,16 +1,16 @@
 import { parseArgs } from 'node:util';
-import { didYouMean } from '../config/did-you-mean.js';
-import { own } from '../config/fields.js';
+import { didYouMean } from '../config/validation/did-you-mean.js';
+import { own } from '../config/validation/fields.js';
 import { UsageError } from './usage-error.js';
 
 const COMMANDS = ['status', 'doctor', 'explain', 'help', 'version'] as const;
 
-type Command = (typeof COMMANDS)[number];
+type CommandName = (typeof COMMANDS)[number];
 
 interface Option {
   readonly type: 'string' | 'boolean';
   readonly short?: string;
-  readonly onlyFor?: Command;
+  readonly onlyFor?: CommandName;
 }
 
 const OPTIONS: Readonly<Record<string, Option>> = {
@@ -28,7 +28,7 @@ const OPTIONS: Readonly<Record<string, Option>> = {
 const SEE_HELP = ' See replicated-db --help.';
 
 export interface Invocation {
-  readonly command: Command;
+  readonly command: CommandName;
   readonly sql: string;
   /** A later file wins over an earlier one. */
   readonly envFiles: readonly string[];
@@ -80,14 +80,14 @@ function readValue({ name, rawName, value }: { name: string; rawName: string; va
   return value ?? '';
 }
 
-function readCommand(word: string | undefined): Command {
+function readCommand(word: string | undefined): CommandName {
   if (word === undefined) throw new UsageError(`Name a command: status, doctor or explain.${SEE_HELP}`);
   const command = COMMANDS.find((each) => each === word);
   if (!command) throw new UsageError(`Unknown command${shown(word)}.${didYouMean(word, COMMANDS) || SEE_HELP}`);
   return command;
 }
 
-function checkFit(command: Command, operands: readonly string[], options: readonly string[]): void {
+function checkFit(command: CommandName, operands: readonly string[], options: readonly string[]): void {
   for (const name of options) {
     const { onlyFor = command } = OPTIONS[name] as Option;
     if (onlyFor !== command) throw new UsageError(`--${name} is an option of ${onlyFor}, not of ${command}.`);

@@ -1,5 +1,5 @@
 import { describeError, hasCode } from '../base/errors.js';
-import { InvalidConfigError } from '../config/problems.js';
+import { InvalidConfigError } from '../config/validation/problems.js';
 import { type Invocation, readArguments } from './arguments.js';
 import { doctor } from './doctor/doctor.js';
 import { explain } from './explain.js';

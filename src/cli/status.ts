@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore } from '../base/deadlines.js';
-import { describeNode } from '../cluster/status.js';
+import type { Node } from '../cluster/node/node.js';
+import { describeNode } from '../cluster/node/status.js';
 import type { Settings } from '../config/settings.js';
 import type { Core } from '../database/core.js';
-import type { ShardedStatus } from '../shards/options.js';
-import type { Node } from '../topology/node.js';
-import { WRITE_POOL } from '../topology/node-settings.js';
+import type { ShardedStatus } from '../database/shards/options.js';
+import { WRITE_POOL } from '../routing/pool-names.js';
 import type { Invocation } from './arguments.js';
 import { examine } from './doctor/examine.js';
 import { OBSERVATION_MS, survey } from './survey.js';
@@ -15,7 +15,7 @@ const REFRESH_MS = 1000;
 const HEADINGS: readonly string[] = ['NODE', 'ROLE', 'POOL', 'STATE', 'LAG', 'LATENCY', 'NOTE'];
 
 /** A node at one moment. `note` is what is wrong with it, beyond its state. */
-interface Line {
+interface StatusRow {
   readonly status: ShardedStatus['nodes'][number];
   readonly answers: boolean;
   readonly note: string | undefined;
@@ -47,8 +47,8 @@ export function watchStatus(deployment: readonly Settings[], { json }: Invocatio
   });
 }
 
-function readLines(cores: readonly Core[]): Promise<Line[]> {
-  const readLine = async (node: Node, core: Core): Promise<Line> => {
+function readLines(cores: readonly Core[]): Promise<StatusRow[]> {
+  const readLine = async (node: Node, core: Core): Promise<StatusRow> => {
     const status = { ...describeNode(node), shard: core.settings.shard };
     return { status, answers: node.health.passes > 0, note: status.error ?? (await noteOn(node, core)) };
   };
@@ -66,21 +66,21 @@ async function noteOn(node: Node, core: Core): Promise<string | undefined> {
   return examined && 'facts' in examined && examined.facts.replayPaused ? 'replay is paused' : undefined;
 }
 
-function isHealthy({ status, note }: Line): boolean {
+function isHealthy({ status, note }: StatusRow): boolean {
   return status.state === 'up' && !note;
 }
 
-function toStatus(lines: readonly Line[]): ShardedStatus {
+function toStatus(lines: readonly StatusRow[]): ShardedStatus {
   return { nodes: lines.map((line) => line.status) };
 }
 
-function toTable(lines: readonly Line[]): string {
+function toTable(lines: readonly StatusRow[]): string {
   if (lines.every((line) => line.status.shard === undefined)) return formatTable(HEADINGS, lines.map(toCells));
   const rows = lines.map((line) => [{ text: line.status.shard ?? '-' }, ...toCells(line)]);
   return formatTable(['SHARD', ...HEADINGS], rows);
 }
 
-function toCells(line: Line): Cell[] {
+function toCells(line: StatusRow): Cell[] {
   const { answers, note = '' } = line;
   const { name, role, pool, state, lagMs, latencyMs } = line.status;
   return [

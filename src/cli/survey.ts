@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { nowMs } from '../base/clock.js';
 import { ignore } from '../base/deadlines.js';
-import { resolveLogger } from '../config/resolve-logger.js';
+import { resolveLogger } from '../config/resolving/resolve-logger.js';
 import type { Settings } from '../config/settings.js';
 import { Core } from '../database/core.js';
 

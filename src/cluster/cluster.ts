@@ -1,48 +1,48 @@
-import { Broadcast } from '../base/broadcast.js';
 import { nowMs } from '../base/clock.js';
+import { Condition } from '../base/condition.js';
 import { ReplicatedDatabaseError } from '../base/errors.js';
-import type { Settings } from '../config/settings.js';
-import type { Engine } from '../driver/engine.js';
-import { Monitor } from '../health/monitor.js';
-import { LagMeter } from '../topology/lag-meter.js';
-import { Node, type NodeContext } from '../topology/node.js';
-import { type NodeHealth, type Observation, transition } from '../topology/node-health.js';
-import { type NodeSettings, READ_POOL, WRITE_POOL } from '../topology/node-settings.js';
-import { assignRoles, initialRoles, isDiverged, type Member, type Roles } from '../topology/roles.js';
-import { ChangeTeller } from './change-teller.js';
-import type { Announcer } from './events.js';
-import { buildView, EMPTY_VIEW, type View } from './view.js';
+import type { NodeSettings, Settings } from '../config/settings.js';
+import type { Engine } from '../engines/engine.js';
+import { READ_POOL, WRITE_POOL } from '../routing/pool-names.js';
+import type { EventPublisher } from './events/events.js';
+import { StateChangePublisher } from './events/state-change-publisher.js';
+import { Monitor } from './monitoring/monitor.js';
+import { Node, type NodeContext } from './node/node.js';
+import { buildView, type ClusterView, EMPTY_VIEW } from './node/view.js';
+import { LagMeter } from './state/lag-meter.js';
+import { type NodeHealth, type Observation, transition } from './state/node-health.js';
+import { assignRoles, initialRoles, isDiverged, type NodeDescription, type Roles } from './state/roles.js';
 
 const URGENT_MS = 10_000;
 
 /** The nodes of one database. It applies what is observed of them, and keeps the view that queries pick from. */
 export class Cluster {
   nodes: readonly Node[] = [];
-  view: View = EMPTY_VIEW;
+  view: ClusterView = EMPTY_VIEW;
   roles: Roles;
   /** Notified after every observation. */
-  readonly changes: Broadcast = new Broadcast();
+  readonly changes: Condition = new Condition();
   /** When a primary last acknowledged a write of this process. */
   lastWriteAtMs: number | undefined;
   readonly #settings: Settings;
   readonly #nodeContext: NodeContext;
   readonly #monitors = new WeakMap<Node, Monitor>();
   readonly #lagMeter: LagMeter;
-  readonly #teller: ChangeTeller;
+  readonly #stateChanges: StateChangePublisher;
   readonly #multiPrimary: boolean;
   #followedElsewhere: string | undefined;
   #urgentUntilMs = 0;
   #phase: 'new' | 'probing' | 'serving' | 'closed' = 'new';
 
-  constructor(settings: Settings, engine: Engine, announcer: Announcer) {
+  constructor(settings: Settings, engine: Engine, events: EventPublisher) {
     this.#settings = settings;
     const writeEndpoint = (settings.nodes[0] as NodeSettings).endpoint;
     this.#nodeContext = { engine, onConnect: settings.onConnect, writeEndpoint };
     this.#lagMeter = new LagMeter(settings.health.intervalMs);
     this.#multiPrimary = settings.pools.get(WRITE_POOL)?.algorithm !== 'priority';
     this.nodes = settings.nodes.map((node) => this.#createNode(node));
-    this.roles = initialRoles(this.nodes.map(toMember), this.#multiPrimary);
-    this.#teller = new ChangeTeller(announcer, this.roles);
+    this.roles = initialRoles(this.nodes.map(describeForRoles), this.#multiPrimary);
+    this.#stateChanges = new StateChangePublisher(events, this.roles);
     this.#applyRoles();
   }
 
@@ -94,7 +94,7 @@ export class Cluster {
     if (promoted) void this.probeAll();
     if (hadPrimary && this.view.writers.length === 0) this.hurry();
     if (observation.type === 'answered' && node.state === 'up' && this.#phase === 'serving')
-      node.channel(undefined).pool.fill();
+      node.connections(undefined).pool.fill();
   }
 
   /** Other app servers have followed a promotion to this node. It is believed only as far as probes bear it out. */
@@ -173,7 +173,7 @@ export class Cluster {
     if (this.#phase === 'closed') return;
     if (this.#phase === 'serving') {
       const { failover, health } = this.#settings;
-      this.roles = assignRoles(this.roles, this.nodes.map(toMember), {
+      this.roles = assignRoles(this.roles, this.nodes.map(describeForRoles), {
         multiPrimary: this.#multiPrimary,
         followPromotion: failover.followPromotion,
         overlapMs: health.timeoutMs + health.intervalMs,
@@ -183,7 +183,7 @@ export class Cluster {
     }
     this.#applyRoles();
     this.view = buildView(this.nodes, this.view);
-    this.#teller.tell(this.nodes, this.roles);
+    this.#stateChanges.publish(this.nodes, this.roles);
     this.changes.notify();
   }
 
@@ -203,12 +203,12 @@ export class Cluster {
       const listedIn = node.settings.pool;
       node.isPrimary = isPrimary;
       node.twinOfPrimary = !isPrimary && report !== undefined && primaryIds.includes(report.serverId);
-      node.diverged = isDiverged(toMember(node), this.roles, node.twinOfPrimary);
+      node.diverged = isDiverged(describeForRoles(node), this.roles, node.twinOfPrimary);
       node.pool = isPrimary ? WRITE_POOL : listedIn === WRITE_POOL && rejoined.has(node.name) ? READ_POOL : listedIn;
     }
   }
 }
 
-function toMember({ name, settings, health }: Node): Member {
+function describeForRoles({ name, settings, health }: Node): NodeDescription {
   return { name, candidate: settings.pool === WRITE_POOL, health };
 }

@@ -5,7 +5,7 @@ const MIN_OVERDUE_MS = 80;
 const OVERDUE_ROUND_TRIPS = 3;
 
 /** Probes each node that leaves its statements unanswered, and takes the work off one that leaves the probe so too. */
-export function watchOver(cluster: Cluster): void {
+export function checkStalledNodes(cluster: Cluster): void {
   const atMs = nowMs();
   for (const node of cluster.nodes) {
     const { load, health } = node;

@@ -1,10 +1,70 @@
 import type { Logger } from '../base/logger.js';
-import type { ConsistencySettings } from '../consistency/consistency-settings.js';
-import type { OnConnect } from '../driver/query-result.js';
-import type { RedisSettings } from '../redis/redis-settings.js';
-import type { PoolSettings, RoutingSettings } from '../routing/routing-settings.js';
+import type { Endpoint } from '../engines/endpoint.js';
+import type { HealthCheck, OnConnect } from '../engines/query-result.js';
+import type { RoutingSettings } from '../routing/route.js';
+import type { AlgorithmName, Scheduler } from '../routing/scheduler.js';
 import type { SqlDialect } from '../sql/statement.js';
-import type { HealthSettings, NodeSettings } from '../topology/node-settings.js';
+
+export type ConsistencyMode = 'causal' | 'sticky' | 'eventual';
+
+export interface ConsistencySettings {
+  readonly mode: ConsistencyMode;
+  readonly waitMs: number;
+  readonly stickyMs: number;
+}
+
+/** The limits of one node's connections. */
+export interface PoolLimits {
+  readonly min: number;
+  readonly max: number;
+  readonly idleTimeoutMs: number;
+  readonly maxLifetimeMs: number;
+  readonly connectTimeoutMs: number;
+  readonly acquireTimeoutMs: number;
+  readonly maxWaiting: number;
+  /** A transaction, stream or connection held for longer is reported. 0 turns the report off. */
+  readonly heldWarningMs: number;
+}
+
+/** Exactly one of `client` and `url` is set. */
+export interface RedisSettings {
+  /** The user's own ioredis client: standalone, Sentinel or Cluster. */
+  readonly client: object | undefined;
+  /** A function, so that no inspection of the settings can show its password. */
+  readonly url: (() => string) | undefined;
+  readonly prefix: string;
+}
+
+export interface Fallback {
+  /** `write` for the primary, or the name of another read pool. */
+  readonly pool: string;
+  /** How many displaced reads run there at once; Infinity for no limit. */
+  readonly maxConcurrent: number;
+}
+
+export interface PoolSettings {
+  readonly algorithm: AlgorithmName | Scheduler;
+  /** Undefined for none, and for the write pool. Fallbacks never form a circle. */
+  readonly fallback: Fallback | undefined;
+  readonly maxLagMs: number;
+}
+
+export interface NodeSettings {
+  readonly name: string;
+  /** Where it is listed: `write`, `read` or the name of a group. */
+  readonly pool: string;
+  readonly weight: number;
+  readonly endpoint: Endpoint;
+  readonly limits: PoolLimits;
+}
+
+export interface HealthSettings {
+  readonly intervalMs: number;
+  readonly timeoutMs: number;
+  readonly blacklistMs: number;
+  readonly maxBlacklistMs: number;
+  readonly check: HealthCheck | undefined;
+}
 
 export interface DiscoverySettings {
   readonly discover: () => Promise<readonly unknown[]>;

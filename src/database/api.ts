@@ -1,6 +1,6 @@
-import type { ConsistencyMode } from '../consistency/consistency-settings.js';
-import type { IsolationLevel } from '../driver/engine.js';
-import type { QueryResult, Row, Values } from '../driver/query-result.js';
+import type { ConsistencyMode } from '../config/settings.js';
+import type { IsolationLevel } from '../engines/engine.js';
+import type { QueryResult, Row, Values } from '../engines/query-result.js';
 
 export interface QueryOptions {
   /** `primary`, `replica` or the name of a group. A write goes to the primary whatever this says. */

@@ -1,7 +1,7 @@
 import { MAX_TIMER_MS } from '../base/clock.js';
 import { ReplicatedDatabaseError } from '../base/errors.js';
-import { didYouMean } from '../config/did-you-mean.js';
-import type { IsolationLevel } from '../driver/engine.js';
+import { didYouMean } from '../config/validation/did-you-mean.js';
+import type { IsolationLevel } from '../engines/engine.js';
 import type { QueryOptions } from './api.js';
 
 const QUERY_OPTIONS = ['use', 'key', 'timeoutMs', 'signal', 'consistency'];

@@ -1,37 +1,36 @@
 import type { EventEmitter } from 'node:events';
+import { ActiveCalls } from '../base/active-calls.js';
+import { outsideScopes, ScopeSlot } from '../base/async-context.js';
 import { ReplicatedDatabaseError } from '../base/errors.js';
-import { Activity } from '../cluster/activity.js';
-import { CatalogKeeper } from '../cluster/catalog-keeper.js';
+import { CatalogRefresher } from '../cluster/catalog-refresher.js';
 import { Cluster } from '../cluster/cluster.js';
-import { Announcer } from '../cluster/events.js';
-import { Membership } from '../cluster/membership.js';
+import { Membership } from '../cluster/discovery/membership.js';
+import { EventPublisher } from '../cluster/events/events.js';
+import type { Node } from '../cluster/node/node.js';
 import { startUp, untilTried } from '../cluster/startup.js';
-import { watchOver } from '../cluster/watchdog.js';
-import type { Settings } from '../config/settings.js';
-import { MemoryMarkStore } from '../consistency/memory-mark-store.js';
-import type { Command } from '../driver/command.js';
-import type { Connection } from '../driver/connection.js';
-import type { Engine } from '../driver/engine.js';
+import { checkStalledNodes } from '../cluster/watchdog.js';
+import type { PoolSettings, Settings } from '../config/settings.js';
+import type { Command } from '../engines/command.js';
+import type { Connection } from '../engines/connection.js';
+import type { Engine } from '../engines/engine.js';
+import { createMySqlEngine } from '../engines/mysql/engine.js';
+import { createPostgresEngine } from '../engines/postgres/engine.js';
 import type { Call } from '../execution/call.js';
 import { Executor } from '../execution/executor.js';
-import { NodeFinder } from '../execution/node-finder.js';
-import { Picker } from '../execution/picker.js';
 import { Recorder } from '../execution/recorder.js';
+import { NodeFinder } from '../execution/selection/node-finder.js';
+import { NodeSelector } from '../execution/selection/node-selector.js';
 import type { Services } from '../execution/services.js';
 import { withComment } from '../execution/sql-comment.js';
 import { stopStatement } from '../execution/stop-statement.js';
 import { Fleet } from '../fleet/fleet.js';
-import { createMySqlEngine } from '../mysql/engine.js';
-import { createPostgresEngine } from '../postgres/engine.js';
-import { Plans } from '../routing/plans.js';
-import type { PoolSettings } from '../routing/routing-settings.js';
+import { PlanCache } from '../routing/plan-cache.js';
+import { READ_POOL, WRITE_POOL } from '../routing/pool-names.js';
 import { createScheduler } from '../routing/schedulers/create-scheduler.js';
-import { outsideScopes, ScopeSlot } from '../scope/scope-slot.js';
-import { Causality } from '../session/causality.js';
+import { CausalReads } from '../session/causal-reads.js';
+import { MemoryMarkStore } from '../session/memory-mark-store.js';
 import { SessionPart } from '../session/session-part.js';
 import type { SessionHost } from '../session/session-state.js';
-import type { Node } from '../topology/node.js';
-import { READ_POOL, WRITE_POOL } from '../topology/node-settings.js';
 import { NO_SCOPE, type Scope } from './scope.js';
 import { createSessionHost } from './session-host.js';
 
@@ -40,9 +39,9 @@ export class Core implements Services {
   readonly settings: Settings;
   readonly engine: Engine;
   readonly cluster: Cluster;
-  readonly plans: Plans;
-  readonly activity: Activity;
-  readonly announcer: Announcer;
+  readonly plans: PlanCache;
+  readonly activeCalls: ActiveCalls;
+  readonly events: EventPublisher;
   readonly recorder: Recorder;
   readonly membership: Membership;
   readonly executor: Executor;
@@ -52,8 +51,8 @@ export class Core implements Services {
   /** The shards of one database share theirs. */
   scopes: ScopeSlot<Scope> = new ScopeSlot();
   readonly #fleet: Fleet | undefined;
-  readonly #catalog: CatalogKeeper;
-  readonly #picker: Picker;
+  readonly #catalog: CatalogRefresher;
+  readonly #selector: NodeSelector;
   readonly #finder: NodeFinder;
   #starting: Promise<void> | undefined;
   #started = false;
@@ -64,26 +63,26 @@ export class Core implements Services {
     const { dialect, name, consistency } = settings;
     this.settings = settings;
     this.engine = dialect === 'postgres' ? createPostgresEngine() : createMySqlEngine();
-    this.announcer = new Announcer(emitter, settings.logger);
-    this.cluster = new Cluster(settings, this.engine, this.announcer);
-    this.membership = new Membership(this.cluster, settings, this.announcer);
-    this.#fleet = settings.redis && new Fleet(settings.redis, settings, this.cluster, this.announcer);
-    this.plans = new Plans(dialect, settings.routing);
-    this.activity = new Activity(() => watchOver(this.cluster));
-    this.#catalog = new CatalogKeeper(this.cluster, this.plans, settings.logger);
-    this.recorder = new Recorder(this.cluster, this.#catalog, this.announcer, { dialect, database: name });
-    const causality = new Causality(this.cluster, consistency.waitMs);
-    this.#picker = new Picker(this.cluster, causality, this.announcer, settings, (pool) => {
+    this.events = new EventPublisher(emitter, settings.logger);
+    this.cluster = new Cluster(settings, this.engine, this.events);
+    this.membership = new Membership(this.cluster, settings, this.events);
+    this.#fleet = settings.redis && new Fleet(settings.redis, settings, this.cluster, this.events);
+    this.plans = new PlanCache(dialect, settings.routing);
+    this.activeCalls = new ActiveCalls(() => checkStalledNodes(this.cluster));
+    this.#catalog = new CatalogRefresher(this.cluster, this.plans, settings.logger);
+    this.recorder = new Recorder(this.cluster, this.#catalog, this.events, { dialect, database: name });
+    const causalReads = new CausalReads(this.cluster, consistency.waitMs);
+    this.#selector = new NodeSelector(this.cluster, causalReads, this.events, settings, (pool) => {
       const { algorithm } = settings.pools.get(pool) as PoolSettings;
       const rotation = algorithm === 'round-robin' ? this.#fleet?.rotations.join(pool) : undefined;
       return createScheduler(algorithm, { random: Math.random, rotation });
     });
-    this.#finder = new NodeFinder(this.cluster, this.#picker, causality, settings);
-    this.executor = new Executor(this, this.#picker, this.#finder);
+    this.#finder = new NodeFinder(this.cluster, this.#selector, causalReads, settings);
+    this.executor = new Executor(this, this.#selector, this.#finder);
     this.sessionHost = createSessionHost(
       settings,
-      causality,
-      this.activity,
+      causalReads,
+      this.activeCalls,
       this.#fleet?.marks ?? new MemoryMarkStore(),
     );
     this.instancePart = new SessionPart(consistency.stickyMs, false);
@@ -110,10 +109,10 @@ export class Core implements Services {
     this.settings.sqlComments ? withComment(call.command, node) : call.command;
 
   readonly stopStatement = (connection: Connection, answered: Promise<unknown>, graceMs?: number): Promise<void> =>
-    this.activity.during(() => stopStatement(connection, answered, graceMs));
+    this.activeCalls.during(() => stopStatement(connection, answered, graceMs));
 
   connect(): Promise<void> {
-    return this.activity.during(async () => {
+    return this.activeCalls.during(async () => {
       this.checkOpen();
       const again = this.#started;
       await this.#start();
@@ -125,10 +124,10 @@ export class Core implements Services {
   }
 
   async isReady(writes: boolean): Promise<boolean> {
-    if (!this.#started && !this.closed) await this.activity.during(() => this.#start());
+    if (!this.#started && !this.closed) await this.activeCalls.during(() => this.#start());
     const { writers, primaryReaders, replicas } = this.cluster.view;
-    const readsFromPrimary = this.#picker.chain(READ_POOL).includes(WRITE_POOL) && primaryReaders.length > 0;
-    const readsFromReplica = this.#picker.chain(READ_POOL).some((pool) => replicas.has(pool));
+    const readsFromPrimary = this.#selector.chain(READ_POOL).includes(WRITE_POOL) && primaryReaders.length > 0;
+    const readsFromReplica = this.#selector.chain(READ_POOL).some((pool) => replicas.has(pool));
     const reads =
       this.settings.routing.reads === 'primary' ? primaryReaders.length > 0 : readsFromPrimary || readsFromReplica;
     return !this.closed && reads && (!writes || writers.length > 0);
@@ -137,13 +136,13 @@ export class Core implements Services {
   /** Tells the other app servers of a `blacklist`, or without a duration of a `restore`. `close` waits for it. */
   shareOrder(node: Node, durationMs?: number): void {
     const fleet = this.#fleet;
-    if (fleet && !this.#stopped) void this.activity.during(() => fleet.tellOrder(node, durationMs));
+    if (fleet && !this.#stopped) void this.activeCalls.during(() => fleet.tellOrder(node, durationMs));
   }
 
   close(timeoutMs: number): Promise<void> {
     this.#closing ??= outsideScopes(() => {
       this.membership.stop();
-      return this.activity.finish(timeoutMs, () => this.#stop());
+      return this.activeCalls.finish(timeoutMs, () => this.#stop());
     });
     return this.#closing;
   }

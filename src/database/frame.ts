@@ -1,13 +1,13 @@
 import { withDeadline } from '../base/deadlines.js';
 import { ReplicatedDatabaseError } from '../base/errors.js';
-import type { HeldConnection } from '../execution/held-connection.js';
+import type { HeldConnection } from '../execution/held/held-connection.js';
 
 /** One `transaction` or `withConnection` in progress. Calls made inside it use its connection. */
-export interface Frame {
+export interface TransactionFrame {
   /** The database that it belongs to. */
   readonly owner: object;
   readonly held: HeldConnection;
-  readonly parent: Frame | undefined;
+  readonly parent: TransactionFrame | undefined;
   /** It, or a frame around it, is a `transaction`, which ends by returning and not by SQL. */
   readonly managed: boolean;
   state: 'open' | 'ending' | 'done' | 'rolled-back';
@@ -16,7 +16,7 @@ export interface Frame {
 }
 
 /** A frame that ended well passes work that it left behind to the one around it. */
-export function liveFrame(innermost: Frame | undefined): Frame | undefined {
+export function liveFrame(innermost: TransactionFrame | undefined): TransactionFrame | undefined {
   let frame = innermost;
   while (frame?.state === 'done') frame = frame.parent;
   if (frame?.state !== 'rolled-back') return frame;
@@ -24,12 +24,15 @@ export function liveFrame(innermost: Frame | undefined): Frame | undefined {
   throw new ReplicatedDatabaseError('TRANSACTION_LOST', message);
 }
 
-export function isWithin(frame: Frame | undefined, outer: Frame): boolean {
+export function isWithin(frame: TransactionFrame | undefined, outer: TransactionFrame): boolean {
   return frame !== undefined && (frame === outer || isWithin(frame.parent, outer));
 }
 
 /** Calls `use` with the frame to join, at once or as soon as that is free. */
-export function whenFree<T>(innermost: Frame | undefined, use: (frame: Frame | undefined) => Promise<T>): Promise<T> {
+export function whenFree<T>(
+  innermost: TransactionFrame | undefined,
+  use: (frame: TransactionFrame | undefined) => Promise<T>,
+): Promise<T> {
   const frame = liveFrame(innermost);
   if (!frame?.busy) return use(frame);
   const { acquireTimeoutMs } = frame.held.node.settings.limits;
@@ -41,7 +44,7 @@ export function whenFree<T>(innermost: Frame | undefined, use: (frame: Frame | u
 }
 
 /** Marks the frame busy, until the returned function is called. */
-export function occupy(frame: Frame): () => void {
+export function occupy(frame: TransactionFrame): () => void {
   let free!: () => void;
   frame.busy = new Promise((resolve) => {
     free = resolve;

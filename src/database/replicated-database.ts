@@ -1,14 +1,14 @@
 import { EventEmitter } from 'node:events';
 import { inspect } from 'node:util';
-import type { DatabaseEvents } from '../cluster/events.js';
-import { DEFAULT_DRAIN_TIMEOUT_MS } from '../cluster/membership.js';
-import { type DatabaseStatus, describeNode } from '../cluster/status.js';
-import type { NodeInput, ReplicatedDatabaseOptions } from '../config/options.js';
-import { resolveSettings } from '../config/resolve-settings.js';
-import type { QueryResult, Row, Values } from '../driver/query-result.js';
+import { DEFAULT_DRAIN_TIMEOUT_MS } from '../cluster/discovery/membership.js';
+import type { DatabaseEvents } from '../cluster/events/events.js';
+import type { Node } from '../cluster/node/node.js';
+import { type DatabaseStatus, describeNode } from '../cluster/node/status.js';
+import type { NodeInput, ReplicatedDatabaseOptions } from '../config/options/options.js';
+import { resolveSettings } from '../config/resolving/resolve-settings.js';
+import type { QueryResult, Row, Values } from '../engines/query-result.js';
+import { READ_POOL, WRITE_POOL } from '../routing/pool-names.js';
 import type { Session, SessionOptions } from '../session/session.js';
-import type { Node } from '../topology/node.js';
-import { READ_POOL, WRITE_POOL } from '../topology/node-settings.js';
 import type {
   Explanation,
   HeldQueryable,
@@ -119,7 +119,7 @@ export class ReplicatedDatabase extends EventEmitter<DatabaseEvents> implements 
     this.#core.checkOpen();
     const node = this.#node(name);
     if (node.pool === WRITE_POOL) throw invalidArgument(`${name} is or may become the primary, and cannot be removed`);
-    await this.#core.activity.during(() => this.#core.membership.remove(node, timeoutMs));
+    await this.#core.activeCalls.during(() => this.#core.membership.remove(node, timeoutMs));
   }
 
   /** Takes a node out of rotation for `durationMs`, or until `restore`. Running work finishes. `redis` shares it. */

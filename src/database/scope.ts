@@ -1,37 +1,37 @@
-import type { Wish } from '../routing/route.js';
+import { READ_POOL, WRITE_POOL } from '../routing/pool-names.js';
+import type { ReadPreference } from '../routing/route.js';
 import type { SessionState } from '../session/session-state.js';
-import { READ_POOL, WRITE_POOL } from '../topology/node-settings.js';
 import type { ReplicaOptions } from './api.js';
-import type { Frame } from './frame.js';
+import type { TransactionFrame } from './frame.js';
 
 /** What the enclosing `withPrimary`, `withReplica`, `session` and `transaction` calls say. Immutable. */
 export interface Scope {
-  readonly wish: Wish | undefined;
+  readonly preference: ReadPreference | undefined;
   readonly key: string | undefined;
   readonly preventWrites: boolean;
   readonly session: SessionState | undefined;
-  readonly frame: Frame | undefined;
+  readonly frame: TransactionFrame | undefined;
 }
 
 export const NO_SCOPE: Scope = {
-  wish: undefined,
+  preference: undefined,
   key: undefined,
   preventWrites: false,
   session: undefined,
   frame: undefined,
 };
 
-const WITH_PRIMARY: Wish = { pool: WRITE_POOL, reason: 'withPrimary' };
+const WITH_PRIMARY: ReadPreference = { pool: WRITE_POOL, reason: 'withPrimary' };
 
 export function primaryScope(outer: Scope): Scope {
-  return { ...outer, wish: WITH_PRIMARY, preventWrites: false };
+  return { ...outer, preference: WITH_PRIMARY, preventWrites: false };
 }
 
 export function replicaScope(outer: Scope, { group, key, preventWrites }: ReplicaOptions): Scope {
-  const keepsWish = outer.wish === WITH_PRIMARY || (outer.wish && group === undefined);
+  const keepsPreference = outer.preference === WITH_PRIMARY || (outer.preference && group === undefined);
   return {
     ...outer,
-    wish: keepsWish ? outer.wish : { pool: group ?? READ_POOL, reason: 'withReplica' },
+    preference: keepsPreference ? outer.preference : { pool: group ?? READ_POOL, reason: 'withReplica' },
     key: toKey(key) ?? outer.key,
     preventWrites: preventWrites ?? outer.preventWrites,
   };
@@ -42,9 +42,9 @@ export function sessionScope(outer: Scope, session: SessionState, key: string | 
 }
 
 /** An enclosing `withPrimary` wins over the call's own `use`. */
-export function wishOf({ wish }: Scope, use: string | undefined): Wish | undefined {
-  if (use === undefined || wish === WITH_PRIMARY) return wish;
-  if (use === 'replica') return wish ?? { pool: READ_POOL, reason: 'use: replica' };
+export function preferenceOf({ preference }: Scope, use: string | undefined): ReadPreference | undefined {
+  if (use === undefined || preference === WITH_PRIMARY) return preference;
+  if (use === 'replica') return preference ?? { pool: READ_POOL, reason: 'use: replica' };
   return { pool: use === 'primary' ? WRITE_POOL : use, reason: `use: ${use}` };
 }
 

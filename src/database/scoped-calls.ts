@@ -1,4 +1,4 @@
-import type { ScopeSlot } from '../scope/scope-slot.js';
+import type { ScopeSlot } from '../base/async-context.js';
 import type { Session, SessionOptions } from '../session/session.js';
 import { type SessionHost, SessionState } from '../session/session-state.js';
 import type { ReplicaOptions } from './api.js';

@@ -1,19 +1,19 @@
 import { ReplicatedDatabaseError } from '../base/errors.js';
-import type { Command, Variant } from '../driver/command.js';
-import { toResult } from '../driver/engine.js';
-import type { QueryResult, Values } from '../driver/query-result.js';
+import type { Command, Variant } from '../engines/command.js';
+import { toResult } from '../engines/engine.js';
+import type { QueryResult, Values } from '../engines/query-result.js';
 import { Call, type Work } from '../execution/call.js';
 import type { Finish } from '../execution/executor.js';
 import { streamRows } from '../execution/row-stream.js';
+import { READ_POOL, WRITE_POOL } from '../routing/pool-names.js';
 import { route } from '../routing/route.js';
 import { cacheKey, type QueryCache } from '../session/query-cache.js';
 import type { SettingOwner } from '../session/session-part.js';
-import { READ_POOL, WRITE_POOL } from '../topology/node-settings.js';
 import type { Explanation, QueryOptions } from './api.js';
 import { checkQuery, invalidArgument, unknownName } from './arguments.js';
 import type { Core } from './core.js';
-import { type Frame, whenFree } from './frame.js';
-import { type Scope, toKey, wishOf } from './scope.js';
+import { type TransactionFrame, whenFree } from './frame.js';
+import { preferenceOf, type Scope, toKey } from './scope.js';
 
 /** A stand-in client: it has settings and driver options of its own, on top of its caller's session. */
 export interface ClientIdentity extends SettingOwner {
@@ -28,11 +28,11 @@ export function createCall(
   options?: QueryOptions,
   client?: ClientIdentity,
 ): Call {
-  const wish = wishOf(scope, options?.use);
-  if (wish) checkPool(core, wish.pool);
+  const preference = preferenceOf(scope, options?.use);
+  if (preference) checkPool(core, preference.pool);
   const part = scope.session ? scope.session.part(core.sessionHost) : core.instancePart;
   return new Call(command, core.plans.get(command.sql), {
-    wish,
+    preference,
     key: toKey(options?.key) ?? scope.key,
     preventWrites: scope.preventWrites,
     part,
@@ -64,7 +64,7 @@ export function dispatch<T>(core: Core, scope: Scope, call: Call, finish: Finish
   });
 }
 
-export function checkJoins(core: Core, frame: Frame, call?: Call): void {
+export function checkJoins(core: Core, frame: TransactionFrame, call?: Call): void {
   if (frame.owner !== core) {
     throw new ReplicatedDatabaseError(
       'CROSS_SHARD',
@@ -89,7 +89,7 @@ export function query<R>(
   try {
     checkQuery(sql, values, options);
     const call = createCall(core, scope, { sql, values: values ?? undefined }, options);
-    const { cache } = call.intent.part;
+    const { cache } = call.context.part;
     const finish: Finish<QueryResult> = (answer, node) => toResult(core.engine, answer, node.name);
     const result =
       cache && !scope.frame
@@ -107,11 +107,11 @@ async function throughCache(
   call: Call,
   run: () => Promise<QueryResult>,
 ): Promise<QueryResult> {
-  const { plan, command, intent } = call;
-  const { write, pool } = route(core.plans.verdict(plan), intent.wish);
+  const { plan, command, context } = call;
+  const { write, pool } = route(core.plans.verdict(plan), context.preference);
   const repeatable = plan.statement.deterministic && plan.statement.single && !write && !core.closed;
   const key = repeatable
-    ? cacheKey([command.sql, command.values, pool, intent.consistency, intent.part.tracker.pinned])
+    ? cacheKey([command.sql, command.values, pool, context.consistency, context.part.tracker.pinned])
     : undefined;
   if (key === undefined) return run();
   return cache.read(key, run, async (answer) => {

@@ -1,13 +1,13 @@
 import { ignore } from '../base/deadlines.js';
 import { describeError, ReplicatedDatabaseError } from '../base/errors.js';
-import type { Command } from '../driver/command.js';
+import type { Command } from '../engines/command.js';
 import type { Call, Work } from '../execution/call.js';
-import type { HeldConnection } from '../execution/held-connection.js';
+import type { HeldConnection } from '../execution/held/held-connection.js';
 import { defaultRead, onPrimary, type Route, route } from '../routing/route.js';
 import type { HeldQueryable, Queryable, TransactionOptions } from './api.js';
 import { checkFunction, checkOptionNames, invalidArgument, readIsolation } from './arguments.js';
 import type { Core } from './core.js';
-import { type Frame, isWithin, liveFrame, occupy, whenFree } from './frame.js';
+import { isWithin, liveFrame, occupy, type TransactionFrame, whenFree } from './frame.js';
 import type { Scope } from './scope.js';
 import { checkJoins, createCall, query, stream } from './statements.js';
 
@@ -31,7 +31,7 @@ export function transactionRoute(
 ): Route {
   if (!readOnly) return READ_WRITE;
   if (serializable && !engine.serializableOnReplica) return onPrimary(false, 'a serializable transaction');
-  return route(defaultRead(settings.routing, 'a read-only transaction'), call.intent.wish);
+  return route(defaultRead(settings.routing, 'a read-only transaction'), call.context.preference);
 }
 
 /** Sends the commands one after another, and answers with the last one's answer. */
@@ -79,7 +79,7 @@ export async function transaction<T>(
 async function nest<T>(
   core: Core,
   scope: Scope,
-  parent: Frame,
+  parent: TransactionFrame,
   body: Body<T>,
   { begin, readOnly, isolated }: { begin: readonly Command[]; readOnly: boolean; isolated: boolean },
 ): Promise<T> {
@@ -130,16 +130,21 @@ export async function withConnection<T>(core: Core, scope: Scope, body: Body<T>)
   });
 }
 
-function openFrame(owner: Core, held: HeldConnection, parent: Frame | undefined, managed: boolean): Frame {
+function openFrame(
+  owner: Core,
+  held: HeldConnection,
+  parent: TransactionFrame | undefined,
+  managed: boolean,
+): TransactionFrame {
   return { owner, held, parent, managed, state: 'open', busy: undefined };
 }
 
-function depthOf(frame: Frame | undefined): number {
+function depthOf(frame: TransactionFrame | undefined): number {
   return frame ? 1 + depthOf(frame.parent) : 0;
 }
 
 /** A nested transaction that the body did not await still ends before its frame does. */
-async function runBody<T>(core: Core, outer: Scope, frame: Frame, body: Body<T>): Promise<T> {
+async function runBody<T>(core: Core, outer: Scope, frame: TransactionFrame, body: Body<T>): Promise<T> {
   const scope = { ...outer, frame };
   try {
     return await core.scopes.run(scope, () => body(toQueryable(core, scope, frame)));
@@ -148,7 +153,7 @@ async function runBody<T>(core: Core, outer: Scope, frame: Frame, body: Body<T>)
   }
 }
 
-async function runLevel<T>(core: Core, scope: Scope, frame: Frame, level: Level, body: Body<T>): Promise<T> {
+async function runLevel<T>(core: Core, scope: Scope, frame: TransactionFrame, level: Level, body: Body<T>): Promise<T> {
   const { held } = frame;
   const send = (sql: string): Promise<unknown> => held.run(createCall(core, scope, toCommand(sql)));
   let free: (() => void) | undefined;
@@ -172,7 +177,7 @@ async function runLevel<T>(core: Core, scope: Scope, frame: Frame, level: Level,
   }
 }
 
-function toQueryable(core: Core, captured: Scope, frame: Frame): HeldQueryable {
+function toQueryable(core: Core, captured: Scope, frame: TransactionFrame): HeldQueryable {
   const scopeNow = (): Scope => {
     if (frame.state === 'done' || frame.state === 'ending') {
       throw new ReplicatedDatabaseError(

@@ -17,13 +17,13 @@ const HOLD_NAMES: Readonly<Record<HoldKind, string>> = {
 };
 
 /** Refuses a statement that means nothing, or something else, on a connection that goes straight back to its pool. */
-export function checkStandsAlone({ plan: { statement }, intent }: Call): void {
-  const problem = findProblem(statement, intent.settingOwner !== undefined);
+export function checkStandsAlone({ plan: { statement }, context }: Call): void {
+  const problem = findProblem(statement, context.settingOwner !== undefined);
   if (problem) throw new ReplicatedDatabaseError('NEEDS_CONNECTION', problem);
 }
 
-export function checkWriteAllowed({ intent }: Call, route: Route): void {
-  if (!route.write || !intent.preventWrites) return;
+export function checkWriteAllowed({ context }: Call, route: Route): void {
+  if (!route.write || !context.preventWrites) return;
   throw new ReplicatedDatabaseError(
     'WRITE_PREVENTED',
     `Writes are prevented here, and this statement is one (${route.reason}). Use db.withPrimary() to allow it`,

@@ -1,16 +1,16 @@
 import { nowMs } from '../base/clock.js';
 import { ReplicatedDatabaseError, toError } from '../base/errors.js';
-import type { Ticket } from '../base/wait-queue.js';
-import type { Command, Done } from '../driver/command.js';
-import type { Connection } from '../driver/connection.js';
-import { ConnectFailure } from '../driver/open-connection.js';
-import type { Rider } from '../pipeline/lane.js';
-import type { SpeedProfile } from '../pipeline/speed-profile.js';
+import type { QueueEntry } from '../base/wait-queue.js';
+import type { Node } from '../cluster/node/node.js';
+import type { Movable } from '../cluster/node/node-load.js';
+import type { Command, Done } from '../engines/command.js';
+import type { Connection } from '../engines/connection.js';
+import { ConnectFailure } from '../engines/open-connection.js';
 import type { Borrower, Lease } from '../pool/lease.js';
+import type { NodePool } from '../pool/node-pool.js';
+import type { PipelinedRead } from '../pool/pipeline/pipelined-connection.js';
 import type { AttemptFailure } from '../routing/retry-rule.js';
-import type { Channel } from '../topology/channel.js';
-import type { Node } from '../topology/node.js';
-import type { Movable } from '../topology/node-load.js';
+import type { SpeedProfile } from '../routing/speed-profile.js';
 import type { Call, Work } from './call.js';
 
 const RUNS_TO_PREPARE = 2;
@@ -32,7 +32,7 @@ export interface AttemptHost {
  * One try of one call on one node: lease, run, give back. It is written with callbacks because it runs for every
  * statement, and each promise costs. Once it has settled, whatever it still gets goes straight back to the pool.
  */
-export class Attempt implements Borrower<Connection>, Rider, Movable {
+export class Attempt implements Borrower<Connection>, PipelinedRead, Movable {
   readonly node: Node;
   readonly generation: number;
   readonly onPrimary: boolean;
@@ -45,15 +45,15 @@ export class Attempt implements Borrower<Connection>, Rider, Movable {
   /** After success with `keep`, the caller's to give back. Otherwise set only while the statement runs. */
   lease: Lease<Connection> | undefined;
   endedAtMs = 0;
-  rosterIndex = -1;
+  setIndex = -1;
   readonly #call: Call;
   readonly #host: AttemptHost;
-  readonly #channel: Channel;
+  readonly #connections: NodePool;
   readonly #work: Work | undefined;
   readonly #keep: boolean;
   readonly #startedAtMs = nowMs();
   #sentAtAwakeMs = 0;
-  #ticket: Ticket<Borrower<Connection>> | undefined;
+  #ticket: QueueEntry<Borrower<Connection>> | undefined;
   #onAnswered: (() => void) | undefined;
   #resolve!: (attempt: Attempt) => void;
 
@@ -62,7 +62,7 @@ export class Attempt implements Borrower<Connection>, Rider, Movable {
     this.#host = host;
     this.#work = work;
     this.#keep = keep;
-    this.#channel = node.channel(call.intent.variant);
+    this.#connections = node.connections(call.context.variant);
     this.node = node;
     this.generation = node.health.generation;
     this.onPrimary = node.isPrimary;
@@ -78,27 +78,27 @@ export class Attempt implements Borrower<Connection>, Rider, Movable {
       this.#resolve = resolve;
     });
     const { load } = this.node;
-    const { intent, command } = this.#call;
+    const { context, command } = this.#call;
     const alone = load.inFlight++ === 0;
     load.asked(this.#startedAtMs);
     load.movable.add(this);
     this.#call.onCancel = (): void => this.#cancel();
     const shareable =
-      this.#host.pipeline && this.profile.quick && this.#isPlainRead() && intent.settings.entries.length === 0;
-    if (!shareable || command.options?.rows || !this.#channel.pipeline.offer(this, alone)) this.reissue();
+      this.#host.pipeline && this.profile.quick && this.#isPlainRead() && context.settings.entries.length === 0;
+    if (!shareable || command.options?.rows || !this.#connections.pipeline.offer(this, alone)) this.reissue();
     return settled;
   }
 
   reissue(): void {
-    this.#ticket = this.#channel.pool.acquire(this);
+    this.#ticket = this.#connections.pool.acquire(this);
   }
 
   grant(lease: Lease<Connection>): void {
     const { connection } = lease;
-    const { settings } = this.#call.intent;
+    const { settings } = this.#call.context;
     if (connection.settings === settings || settings.missingFrom(connection.settings)?.length === 0) this.#run(lease);
     else {
-      this.#channel.adapt(connection, settings).then(
+      this.#connections.adapt(connection, settings).then(
         () => this.#run(lease),
         (error) => {
           const kind = error instanceof ConnectFailure ? error.kind : connection.dead ? 'dropped' : 'statement';
@@ -114,13 +114,13 @@ export class Attempt implements Borrower<Connection>, Rider, Movable {
     else this.#fail(error instanceof ReplicatedDatabaseError ? 'statement' : 'lost', error);
   }
 
-  board(connection: Connection, done: Done): boolean {
+  sendOn(connection: Connection, done: Done): boolean {
     if (!this.#accepts(connection)) return false;
     this.#send(connection, done);
     return true;
   }
 
-  arrive(connection: Connection, error: Error | undefined, answer: unknown, atMs: number): void {
+  onAnswer(connection: Connection, error: Error | undefined, answer: unknown, atMs: number): void {
     const { load } = this.node;
     if (!connection.dead) load.answeredAtMs = atMs;
     if (this.abandoned) return;
@@ -180,20 +180,20 @@ export class Attempt implements Borrower<Connection>, Rider, Movable {
     }
     this.#onAnswered?.();
     if (this.#keep && !error && !this.abandoned && !cancellation) {
-      this.arrive(connection, error, answer, atMs);
+      this.onAnswer(connection, error, answer, atMs);
       return;
     }
     this.lease = undefined;
     if (cancellation && (error || this.#keep))
       this.#fail(connection.dead ? 'dropped' : 'statement', connection.dead ? error : cancellation.reason);
     else if (!error && connection.inTransaction && !this.#keep) this.#fail('statement', leftOpenError());
-    else this.arrive(connection, error, answer, atMs);
+    else this.onAnswer(connection, error, answer, atMs);
 
     // A cancel that is still on its way would hit the connection's next statement.
     if (cancellation || this.#keep) lease.discard();
     else if (connection.inTransaction || plan.statement.leavesSettings || plan.statement.holds.length > 0) {
       if (leavesState(this.#call)) connection.settings = undefined;
-      void this.#channel.giveBack(lease);
+      void this.#connections.giveBack(lease);
     } else lease.release();
   }
 
@@ -212,7 +212,7 @@ export class Attempt implements Borrower<Connection>, Rider, Movable {
   #fail(kind: AttemptFailure, error: unknown): void {
     if (this.abandoned) return;
     this.failure = { kind, error: kind === 'statement' ? error : toError(error) };
-    if (this.#ticket) this.#channel.pool.withdraw(this.#ticket);
+    if (this.#ticket) this.#connections.pool.withdraw(this.#ticket);
     this.#settle(nowMs());
   }
 

@@ -1,22 +1,22 @@
 import { nowMs } from '../base/clock.js';
 import { ReplicatedDatabaseError } from '../base/errors.js';
-import type { ConsistencyMode } from '../consistency/consistency-settings.js';
-import type { Command, Done, Variant } from '../driver/command.js';
-import type { Connection } from '../driver/connection.js';
-import type { SettingList } from '../driver/setting-list.js';
-import type { Plan } from '../routing/plans.js';
-import type { Route, Wish } from '../routing/route.js';
+import type { Node } from '../cluster/node/node.js';
+import type { ConsistencyMode } from '../config/settings.js';
+import type { Command, Done, Variant } from '../engines/command.js';
+import type { Connection } from '../engines/connection.js';
+import type { SettingList } from '../engines/setting-list.js';
+import type { Plan } from '../routing/plan-cache.js';
+import type { ReadPreference, Route } from '../routing/route.js';
 import type { PickContext } from '../routing/scheduler.js';
-import type { Need } from '../session/causality.js';
+import type { RequiredWrites } from '../session/causal-reads.js';
 import type { SessionPart, SettingOwner } from '../session/session-part.js';
-import type { Node } from '../topology/node.js';
 
 /** Something other than sending the call's command. It calls `done` once, when the connection is free, and never throws. */
 export type Work = (connection: Connection, done: Done) => void;
 
 /** What the caller's scope and options say, captured when the call is made. */
-export interface Intent extends PickContext {
-  readonly wish: Wish | undefined;
+export interface CallContext extends PickContext {
+  readonly preference: ReadPreference | undefined;
   readonly preventWrites: boolean;
   readonly part: SessionPart;
   /** Undefined where a `SET` would be lost. */
@@ -44,7 +44,7 @@ export interface History {
 export class Call {
   readonly command: Command;
   readonly plan: Plan;
-  readonly intent: Intent;
+  readonly context: CallContext;
   readonly startedAtMs: number = nowMs();
   /** Set by the executor. */
   route!: Route;
@@ -54,7 +54,7 @@ export class Call {
   boundToPrimary = false;
   /** Why it runs where it does, if the route's own reason is not the whole story. */
   detour: string | undefined;
-  need: Need | undefined;
+  required: RequiredWrites | undefined;
   history: History | undefined;
   /** The node of the latest attempt. */
   node: Node | undefined;
@@ -66,10 +66,10 @@ export class Call {
   /** Set by whatever the call is waiting for. */
   onCancel: (() => void) | undefined;
 
-  constructor(command: Command, plan: Plan, intent: Intent) {
+  constructor(command: Command, plan: Plan, context: CallContext) {
     this.command = command;
     this.plan = plan;
-    this.intent = intent;
+    this.context = context;
   }
 
   /** Stops it wherever it is, on the server too. It fails with `reason`, unless a write got through first. */
@@ -85,7 +85,7 @@ export class Call {
 
   /** Lets `timeoutMs` and `signal` cancel it, until the returned function is called. */
   arm(): (() => void) | undefined {
-    const { timeoutMs, signal } = this.intent;
+    const { timeoutMs, signal } = this.context;
     if (timeoutMs === undefined && !signal) return undefined;
     const onAbort = (): void => this.cancel(signal?.reason);
     const onTimeout = (): void => {

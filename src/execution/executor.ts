@@ -1,16 +1,16 @@
 import { describeError } from '../base/errors.js';
-import type { Connection } from '../driver/connection.js';
-import { toSetting } from '../driver/setting-list.js';
+import { Node } from '../cluster/node/node.js';
+import type { Connection } from '../engines/connection.js';
+import { toSetting } from '../engines/setting-list.js';
+import { WRITE_POOL } from '../routing/pool-names.js';
 import { defaultRead, REFUSED_BY_REPLICA, type Route, route } from '../routing/route.js';
-import { Node } from '../topology/node.js';
-import { WRITE_POOL } from '../topology/node-settings.js';
 import { checkStandsAlone, checkWriteAllowed } from './admission.js';
 import { Attempt, type AttemptHost } from './attempt.js';
 import type { Call, Work } from './call.js';
-import { HeldConnection } from './held-connection.js';
-import type { NodeFinder } from './node-finder.js';
-import type { Picker } from './picker.js';
+import { HeldConnection } from './held/held-connection.js';
 import { recover } from './recovery.js';
+import type { NodeFinder } from './selection/node-finder.js';
+import type { NodeSelector } from './selection/node-selector.js';
 import type { Services } from './services.js';
 
 export interface HoldRequest {
@@ -28,23 +28,23 @@ export type Finish<T> = (answer: unknown, node: Node) => T;
 /** Takes a call that has no connection of its own through its steps: route, pick, lease and run, record. */
 export class Executor {
   readonly #services: Services;
-  readonly #picker: Picker;
+  readonly #selector: NodeSelector;
   readonly #finder: NodeFinder;
   readonly #host: AttemptHost;
 
-  constructor(services: Services, picker: Picker, finder: NodeFinder) {
+  constructor(services: Services, selector: NodeSelector, finder: NodeFinder) {
     this.#services = services;
-    this.#picker = picker;
+    this.#selector = selector;
     this.#finder = finder;
-    const { settings, activity, commandFor, stopStatement } = services;
+    const { settings, activeCalls, commandFor, stopStatement } = services;
     this.#host = {
       prepare: settings.prepare,
       pipeline: settings.pipeline,
       commandFor,
       stopStatement,
-      awakeMs: (atMs) => activity.awakeMs(atMs),
+      awakeMs: (atMs) => activeCalls.awakeMs(atMs),
       fits: (call, node, connection) => this.#fits(call, node, connection),
-      hasAlternative: (call) => picker.hasAlternative(call),
+      hasAlternative: (call) => selector.hasAlternative(call),
     };
   }
 
@@ -75,9 +75,9 @@ export class Executor {
     work: Work | undefined,
     hold: HoldRequest | undefined,
   ): Promise<T> {
-    const { activity, cluster, recorder, whenRoutable } = this.#services;
+    const { activeCalls, cluster, recorder, whenRoutable } = this.#services;
     const { statement } = call.plan;
-    activity.begin();
+    activeCalls.begin();
     const disarm = call.arm();
     try {
       if (!hold) checkStandsAlone(call);
@@ -85,14 +85,14 @@ export class Executor {
       if (preparing) await call.waitFor(preparing);
       call.route = hold?.route ?? this.#route(call);
       checkWriteAllowed(call, call.route);
-      if (call.route.pool !== WRITE_POOL && call.intent.part.loadStored)
-        await call.waitFor(call.intent.part.loadStored());
+      if (call.route.pool !== WRITE_POOL && call.context.part.loadStored)
+        await call.waitFor(call.context.part.loadStored());
       if (statement.setting && !hold) work = this.#settingWork(call);
 
       for (;;) {
         call.throwIfCancelled();
         call.writable = call.route.write || hold?.writable === true;
-        const picked = this.#picker.pick(call, false);
+        const picked = this.#selector.pick(call, false);
         const node = picked instanceof Node ? picked : await this.#finder.find(call, picked);
         call.throwIfCancelled();
         this.#moveTo(call, node);
@@ -113,7 +113,7 @@ export class Executor {
       call.onCancel = undefined;
       call.releasePermit?.();
       disarm?.();
-      activity.end();
+      activeCalls.end();
     }
   }
 
@@ -121,12 +121,12 @@ export class Executor {
     const { plans, settings } = this.#services;
     const { setting, reason } = call.plan.statement;
     // Any node can check a SET, so a session goes on while the primary is down.
-    return route(setting ? defaultRead(settings.routing, reason) : plans.verdict(call.plan), call.intent.wish);
+    return route(setting ? defaultRead(settings.routing, reason) : plans.verdict(call.plan), call.context.preference);
   }
 
   #settingWork(call: Call): Work {
-    const { command, plan, intent } = call;
-    const settings = intent.settings.with(
+    const { command, plan, context } = call;
+    const settings = context.settings.with(
       toSetting(command, plan.statement.setting as NonNullable<typeof plan.statement.setting>),
     );
     return (connection, done) => {
@@ -148,7 +148,7 @@ export class Executor {
     const event = { from: history.movingFrom.name, to: node.name, reason: describeError(history.lastError) };
     history.movingFrom = undefined;
     if (event.from !== event.to)
-      this.#services.announcer.tell('debug', 'failover', event, 'a read moved to another node');
+      this.#services.events.publish('debug', 'failover', event, 'a read moved to another node');
   }
 
   /** Roles change, and an address can lead to several servers, while a call waits for its connection. */
@@ -158,18 +158,18 @@ export class Executor {
     if (connection.serverId === node.health.report?.serverId) return true;
     if (node.isPrimary) this.#services.cluster.monitor(node).doubtAddress();
     // What was proven of the probed server says nothing of this one, so time has to stand in.
-    return node.isPrimary || call.intent.consistency === 'eventual' || !call.intent.part.tracker.sticky;
+    return node.isPrimary || call.context.consistency === 'eventual' || !call.context.part.tracker.sticky;
   }
 
   #record(call: Call, { node, endedAtMs }: Attempt): void {
     const { recorder } = this.#services;
-    const { plan, intent, command } = call;
+    const { plan, context, command } = call;
     const { setting, changesSchema } = plan.statement;
-    if (call.route.write) recorder.wrote(intent.part, node, true, endedAtMs);
+    if (call.route.write) recorder.wrote(context.part, node, true, endedAtMs);
     if (changesSchema) recorder.schemaChanged();
-    if (setting) intent.settingOwner?.addSetting(toSetting(command, setting));
+    if (setting) context.settingOwner?.addSetting(toSetting(command, setting));
     // With settings of its own, the refusal may have been due to them.
-    if (call.route === REFUSED_BY_REPLICA && intent.settings.entries.length === 0) plan.verdict = REFUSED_BY_REPLICA;
+    if (call.route === REFUSED_BY_REPLICA && context.settings.entries.length === 0) plan.verdict = REFUSED_BY_REPLICA;
     recorder.answered(call, node, endedAtMs);
   }
 }

@@ -1,11 +1,11 @@
 import { tracingChannel } from 'node:diagnostics_channel';
 import { nowMs } from '../base/clock.js';
-import type { CatalogKeeper } from '../cluster/catalog-keeper.js';
+import type { CatalogRefresher } from '../cluster/catalog-refresher.js';
 import type { Cluster } from '../cluster/cluster.js';
-import type { Announcer } from '../cluster/events.js';
+import type { EventPublisher } from '../cluster/events/events.js';
+import type { Node } from '../cluster/node/node.js';
 import type { AttemptFailure } from '../routing/retry-rule.js';
 import type { SessionPart } from '../session/session-part.js';
-import type { Node } from '../topology/node.js';
 import type { Call } from './call.js';
 
 /** What subscribers of the tracing channel `replicated-db:query` get. It never holds values or rows. */
@@ -26,19 +26,19 @@ const channel = tracingChannel<unknown, QueryTrace>('replicated-db:query');
 /** Notes what became of a statement: for the session, the node's health, and whoever listens. */
 export class Recorder {
   readonly #cluster: Cluster;
-  readonly #catalog: CatalogKeeper;
-  readonly #announcer: Announcer;
+  readonly #catalog: CatalogRefresher;
+  readonly #events: EventPublisher;
   readonly #identity: Pick<QueryTrace, 'dialect' | 'database'>;
 
   constructor(
     cluster: Cluster,
-    catalog: CatalogKeeper,
-    announcer: Announcer,
+    catalog: CatalogRefresher,
+    events: EventPublisher,
     identity: Pick<QueryTrace, 'dialect' | 'database'>,
   ) {
     this.#cluster = cluster;
     this.#catalog = catalog;
-    this.#announcer = announcer;
+    this.#events = events;
     this.#identity = identity;
   }
 
@@ -78,13 +78,13 @@ export class Recorder {
 
   answered(call: Call, node: Node, atMs: number): void {
     node.load.queries++;
-    const announcer = this.#announcer;
-    const logs = announcer.logger.isLevelEnabled?.('debug') !== false;
-    if (!logs && !announcer.hasListeners('query')) return;
+    const events = this.#events;
+    const logs = events.logger.isLevelEnabled?.('debug') !== false;
+    if (!logs && !events.hasListeners('query')) return;
     const facts = { node: node.name, reason: reasonOf(call), durationMs: atMs - call.startedAtMs };
     // Not the text: ORMs write values into it.
-    if (logs) announcer.logger.debug({ ...facts, tables: call.plan.statement.tables }, 'a statement ran');
-    announcer.emit('query', { ...facts, sql: call.command.sql });
+    if (logs) events.logger.debug({ ...facts, tables: call.plan.statement.tables }, 'a statement ran');
+    events.emit('query', { ...facts, sql: call.command.sql });
   }
 
   failed(call: Call, error: unknown): void {
@@ -95,8 +95,8 @@ export class Recorder {
       durationMs: nowMs() - call.startedAtMs,
       code: typeof code === 'string' ? code : undefined,
     };
-    this.#announcer.logger.debug(facts, 'a statement failed');
-    this.#announcer.emit('query:error', { ...facts, sql: call.command.sql });
+    this.#events.logger.debug(facts, 'a statement failed');
+    this.#events.emit('query:error', { ...facts, sql: call.command.sql });
   }
 
   /**

@@ -1,9 +1,9 @@
 import { describeError, ReplicatedDatabaseError } from '../base/errors.js';
 import type { Cluster } from '../cluster/cluster.js';
-import { type AttemptFailure, chooseRemedy } from '../routing/retry-rule.js';
+import type { Node } from '../cluster/node/node.js';
+import { WRITE_POOL } from '../routing/pool-names.js';
+import { type AttemptFailure, chooseRetryAction } from '../routing/retry-rule.js';
 import { REFUSED_BY_REPLICA } from '../routing/route.js';
-import type { Node } from '../topology/node.js';
-import { WRITE_POOL } from '../topology/node-settings.js';
 import { checkWriteAllowed } from './admission.js';
 import type { Attempt } from './attempt.js';
 import type { Call, History } from './call.js';
@@ -21,9 +21,9 @@ export function outcomeUnknown(node: Node, what: string, cause: unknown): Error 
 export async function recover(call: Call, attempt: Attempt, cluster: Cluster, recorder: Recorder): Promise<void> {
   const { node, sent, generation } = attempt;
   const { kind, error } = attempt.failure as { kind: AttemptFailure; error: Error };
-  const { route, plan, intent } = call;
+  const { route, plan, context } = call;
   const { statement } = plan;
-  const remedy = chooseRemedy({
+  const action = chooseRetryAction({
     kind,
     sent,
     write: route.write,
@@ -33,10 +33,10 @@ export async function recover(call: Call, attempt: Attempt, cluster: Cluster, re
   });
   recorder.blame(node, generation, kind, error, sent);
   // Even a write that failed may have changed something: several statements, a procedure, a table without rollback.
-  if (route.write && sent && remedy !== 'find-primary') recorder.wrote(intent.part, node, false, attempt.endedAtMs);
-  if (remedy === 'outcome-unknown') throw outcomeUnknown(node, 'A write', error);
+  if (route.write && sent && action !== 'find-primary') recorder.wrote(context.part, node, false, attempt.endedAtMs);
+  if (action === 'outcome-unknown') throw outcomeUnknown(node, 'A write', error);
   call.throwIfCancelled();
-  if (remedy === 'fail') throw error;
+  if (action === 'fail') throw error;
 
   call.history ??= {
     tried: new Map(),
@@ -53,8 +53,8 @@ export async function recover(call: Call, attempt: Attempt, cluster: Cluster, re
     const message = `No node ran the statement in ${history.attempts} attempts: ${describeError(error)}`;
     throw new ReplicatedDatabaseError('NO_NODE_AVAILABLE', message, error);
   }
-  if (remedy === 'find-primary') await findPrimary(call, history, node, cluster);
-  else if (remedy === 'on-primary') reroute(call, kind === 'read-only');
+  if (action === 'find-primary') await findPrimary(call, history, node, cluster);
+  else if (action === 'on-primary') reroute(call, kind === 'read-only');
   else {
     const isFinal = history.passThrough || (!node.isPrimary && (history.tried.has(node) || kind === 'unfit'));
     history.tried.set(node, isFinal ? 'ruled-out' : 'last-resort');
@@ -65,13 +65,13 @@ export async function recover(call: Call, attempt: Attempt, cluster: Cluster, re
 /** A refusal as read-only proves a write, and is remembered. Other refusals are, once the primary has run it. */
 function reroute(call: Call, isWrite: boolean): void {
   if (isWrite) call.plan.verdict = REFUSED_BY_REPLICA;
-  call.route = isWrite || !call.intent.preventWrites ? REFUSED_BY_REPLICA : { ...REFUSED_BY_REPLICA, write: false };
+  call.route = isWrite || !call.context.preventWrites ? REFUSED_BY_REPLICA : { ...REFUSED_BY_REPLICA, write: false };
   checkWriteAllowed(call, call.route);
 }
 
 /** The address may lead to a new primary while our connections still lead to the old one. */
 async function findPrimary(call: Call, history: History, node: Node, cluster: Cluster): Promise<void> {
-  const ownDoing = history.primaryRefusals++ > 0 || call.intent.settings.entries.length > 0;
+  const ownDoing = history.primaryRefusals++ > 0 || call.context.settings.entries.length > 0;
   const before = node.health.report?.serverId;
   if (!ownDoing) node.retireConnections();
   await call.waitFor(cluster.monitor(node).probe(true));

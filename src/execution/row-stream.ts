@@ -1,12 +1,12 @@
 import { ignore, withDeadline } from '../base/deadlines.js';
 import { ReplicatedDatabaseError, toError } from '../base/errors.js';
-import type { Command } from '../driver/command.js';
-import type { Connection, Cursor } from '../driver/connection.js';
-import { RowBuffer } from '../driver/row-buffer.js';
+import type { Command } from '../engines/command.js';
+import type { Connection, RowCursor } from '../engines/connection.js';
+import { RowBuffer } from '../engines/row-buffer.js';
 import { checkStandsAlone } from './admission.js';
 import type { Call, Work } from './call.js';
 import type { Executor } from './executor.js';
-import type { HeldConnection, Occupant } from './held-connection.js';
+import type { HeldConnection, StreamingWork } from './held/held-connection.js';
 import type { Services } from './services.js';
 
 /** How many rows a stream keeps in memory so that another statement can use its connection. */
@@ -16,7 +16,7 @@ const DRAIN_BEFORE_CANCEL_MS = 20;
 const DRAIN_AFTER_CANCEL_MS = 10_000;
 
 interface Opened {
-  readonly cursor: Cursor;
+  readonly cursor: RowCursor;
   readonly rows: unknown[];
 }
 
@@ -63,7 +63,7 @@ async function open(connection: Connection, command: Command): Promise<Opened> {
 }
 
 /** Moves rows from a cursor to their reader, a batch at a time. */
-class Pump implements Occupant {
+class Pump implements StreamingWork {
   readonly rows: RowBuffer = new RowBuffer();
   started = false;
   readonly #call: Call;
@@ -118,7 +118,7 @@ class Pump implements Occupant {
   }
 
   /** A write is left to finish; a read that the server would go on sending is cancelled. */
-  async #close(connection: Connection, cursor: Cursor): Promise<void> {
+  async #close(connection: Connection, cursor: RowCursor): Promise<void> {
     const closed = cursor.close();
     const { route, cancellation } = this.#call;
     if (!cursor.stopsAtOnce && !route.write && !cancellation) {

@@ -1,12 +1,12 @@
-import type { Activity } from '../cluster/activity.js';
+import type { ActiveCalls } from '../base/active-calls.js';
 import type { Cluster } from '../cluster/cluster.js';
-import type { Announcer } from '../cluster/events.js';
+import type { EventPublisher } from '../cluster/events/events.js';
+import type { Node } from '../cluster/node/node.js';
 import type { Settings } from '../config/settings.js';
-import type { Command } from '../driver/command.js';
-import type { Connection } from '../driver/connection.js';
-import type { Engine } from '../driver/engine.js';
-import type { Plans } from '../routing/plans.js';
-import type { Node } from '../topology/node.js';
+import type { Command } from '../engines/command.js';
+import type { Connection } from '../engines/connection.js';
+import type { Engine } from '../engines/engine.js';
+import type { PlanCache } from '../routing/plan-cache.js';
 import type { Call } from './call.js';
 import type { Recorder } from './recorder.js';
 
@@ -15,9 +15,9 @@ export interface Services {
   readonly settings: Settings;
   readonly engine: Engine;
   readonly cluster: Cluster;
-  readonly plans: Plans;
-  readonly activity: Activity;
-  readonly announcer: Announcer;
+  readonly plans: PlanCache;
+  readonly activeCalls: ActiveCalls;
+  readonly events: EventPublisher;
   readonly recorder: Recorder;
   /** Undefined if the call can be routed now; else the start-up or catalog refresh that it must wait for. */
   whenRoutable(call: Call): Promise<void> | undefined;

@@ -1,5 +1,5 @@
-import type { Command } from '../driver/command.js';
-import type { Node } from '../topology/node.js';
+import type { Node } from '../cluster/node/node.js';
+import type { Command } from '../engines/command.js';
 
 /** Appends the node and its role in sqlcommenter's format. Percent-encoding leaves nothing that SQL or a driver reads. */
 export function withComment(command: Command, { name, isPrimary }: Node): Command {

@@ -1,5 +1,5 @@
 import { withDeadline } from '../base/deadlines.js';
-import type { Connection } from '../driver/connection.js';
+import type { Connection } from '../engines/connection.js';
 
 const DEFAULT_GRACE_MS = 1000;
 const CANCEL_TIMEOUT_MS = 3000;

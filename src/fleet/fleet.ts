@@ -1,18 +1,17 @@
+import { outsideScopes } from '../base/async-context.js';
 import { MAX_TIMER_MS } from '../base/clock.js';
+import { CoalescedTask } from '../base/coalesced-task.js';
 import { ignore, withDeadline } from '../base/deadlines.js';
-import { SharedRun } from '../base/shared-run.js';
 import type { Cluster } from '../cluster/cluster.js';
-import type { Announcer } from '../cluster/events.js';
-import type { Settings } from '../config/settings.js';
-import { exchange, type Posting } from '../redis/board.js';
-import { Facts } from '../redis/facts.js';
-import { type RedisKeys, redisKeys } from '../redis/keys.js';
-import { RedisLink } from '../redis/link.js';
-import { RedisMarkStore } from '../redis/redis-mark-store.js';
-import type { RedisSettings } from '../redis/redis-settings.js';
-import { outsideScopes } from '../scope/scope-slot.js';
-import type { Node } from '../topology/node.js';
-import { WRITE_POOL } from '../topology/node-settings.js';
+import type { EventPublisher } from '../cluster/events/events.js';
+import type { Node } from '../cluster/node/node.js';
+import type { RedisSettings, Settings } from '../config/settings.js';
+import { WRITE_POOL } from '../routing/pool-names.js';
+import { exchange, type FleetUpdate } from './redis/fleet-hash.js';
+import { type RedisKeys, redisKeys } from './redis/keys.js';
+import { RedisLink } from './redis/link.js';
+import { RedisMarkStore } from './redis/redis-mark-store.js';
+import { SharedValues } from './redis/shared-values.js';
 import { SharedBans } from './shared-bans.js';
 import { SharedLoad } from './shared-load.js';
 import { SharedPromotion } from './shared-promotion.js';
@@ -33,14 +32,14 @@ export class Fleet {
   readonly marks: RedisMarkStore;
   readonly rotations: SharedRotations;
   readonly #cluster: Cluster;
-  readonly #announcer: Announcer;
+  readonly #events: EventPublisher;
   readonly #keys: RedisKeys;
   readonly #link: RedisLink;
-  readonly #facts = new Facts();
+  readonly #sharedValues = new SharedValues();
   readonly #load: SharedLoad;
   readonly #bans: SharedBans;
   readonly #promotion: SharedPromotion;
-  readonly #exchanges: SharedRun;
+  readonly #exchanges: CoalescedTask;
   #lastExchange: Promise<void> = Promise.resolve();
   #starting: Promise<void> | undefined;
   /** The same start, as long as a session waits for it. */
@@ -48,13 +47,13 @@ export class Fleet {
   #timer: NodeJS.Timeout | undefined;
   #leaving = false;
 
-  constructor(redis: RedisSettings, settings: Settings, cluster: Cluster, announcer: Announcer) {
+  constructor(redis: RedisSettings, settings: Settings, cluster: Cluster, events: EventPublisher) {
     this.#cluster = cluster;
-    this.#announcer = announcer;
+    this.#events = events;
     this.#keys = redisKeys(redis.prefix, settings.name);
     this.#link = new RedisLink(redis, {
       onDown: (error) => this.#onDown(error),
-      onUp: () => announcer.tell('info', 'redis:up', {}, 'Redis answers again, and sharing resumes'),
+      onUp: () => events.publish('info', 'redis:up', {}, 'Redis answers again, and sharing resumes'),
     });
     this.marks = new RedisMarkStore(this.#link, this.#keys, markExpiryMs(settings), async () => {
       void this.start();
@@ -62,13 +61,13 @@ export class Fleet {
     });
     this.rotations = new SharedRotations(cluster);
     this.#load = new SharedLoad(cluster);
-    this.#bans = new SharedBans(cluster, this.#facts);
-    this.#promotion = new SharedPromotion(cluster, this.#facts);
+    this.#bans = new SharedBans(cluster, this.#sharedValues);
+    this.#promotion = new SharedPromotion(cluster, this.#sharedValues);
     const inTurn = (run: () => Promise<void>): Promise<void> => {
       this.#lastExchange = outsideScopes(() => this.#lastExchange.then(run));
       return this.#lastExchange;
     };
-    this.#exchanges = new SharedRun(inTurn, () => this.#exchange());
+    this.#exchanges = new CoalescedTask(inTurn, () => this.#exchange());
   }
 
   /** Resolves when what the fleet knows has been applied, or Redis is found to be down. Never rejects. */
@@ -85,7 +84,7 @@ export class Fleet {
 
   /** Passes on a `blacklist`, or without a duration a `restore`. Resolves when Redis has it or is found to be down. */
   async tellOrder(node: Node, durationMs: number | undefined): Promise<void> {
-    this.#bans.tell(node, durationMs);
+    this.#bans.publish(node, durationMs);
     void this.start();
     await this.#flush();
   }
@@ -95,15 +94,15 @@ export class Fleet {
     this.#leaving = true;
     clearTimeout(this.#timer);
     if (this.#link.up || this.#unshared()) await this.#flush();
-    if (this.#facts.unshared) {
-      this.#announcer.logger.warn({}, 'closed before Redis was told of a blacklist, a restore or a promotion');
+    if (this.#sharedValues.unshared) {
+      this.#events.logger.warn({}, 'closed before Redis was told of a blacklist, a restore or a promotion');
     }
     await this.#link.close();
     await this.#lastExchange;
   }
 
   #unshared(): boolean {
-    return this.#facts.unshared || this.marks.unshared;
+    return this.#sharedValues.unshared || this.marks.unshared;
   }
 
   /** A fact takes two exchanges: one to date it, and one to post it. */
@@ -114,24 +113,24 @@ export class Fleet {
 
   async #exchange(): Promise<void> {
     clearTimeout(this.#timer);
-    const reading = await exchange(this.#link, this.#keys.fleet, () => this.#posting());
-    if (reading) {
-      this.#facts.read(reading);
-      this.rotations.read(reading);
+    const snapshot = await exchange(this.#link, this.#keys.fleet, () => this.#update());
+    if (snapshot) {
+      this.#sharedValues.read(snapshot);
+      this.rotations.read(snapshot);
       if (!this.#leaving) {
-        this.#load.read(reading);
+        this.#load.read(snapshot);
         this.#reconcile();
       }
-      await this.marks.makeUp(reading.epoch);
+      await this.marks.makeUp(snapshot.epoch);
     }
     if (!this.#leaving) this.#timer = setTimeout(() => this.#exchanges.request(), this.#intervalMs()).unref();
   }
 
-  #posting(): Posting {
+  #update(): FleetUpdate {
     const lifeMs = Math.max(MIN_FIGURES_LIFE_MS, FIGURES_LIFE_INTERVALS * this.#intervalMs());
     return {
-      entries: new Map([...this.#facts.posting, ...this.#load.posting(lifeMs, this.#leaving)]),
-      turns: this.rotations.posting(),
+      entries: new Map([...this.#sharedValues.update, ...this.#load.update(lifeMs, this.#leaving)]),
+      turns: this.rotations.update(),
     };
   }
 
@@ -155,7 +154,7 @@ export class Fleet {
   #onDown(error: Error): void {
     this.#load.forget();
     this.rotations.forget();
-    this.#announcer.tell('warn', 'redis:down', { error }, 'Redis is down, so this app server balances alone');
+    this.#events.publish('warn', 'redis:down', { error }, 'Redis is down, so this app server balances alone');
   }
 }
 

@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { nowMs } from '../base/clock.js';
 import type { Cluster } from '../cluster/cluster.js';
-import type { Entry, Reading } from '../redis/board.js';
-import type { Node } from '../topology/node.js';
+import type { Node } from '../cluster/node/node.js';
 import { LoadGauge } from './load-gauge.js';
+import type { FleetSnapshot, HashField } from './redis/fleet-hash.js';
 
 const SERVER = 'server:';
 /** A latency says nothing once its node has been left alone for this long. */
@@ -32,7 +32,7 @@ export class SharedLoad {
   }
 
   /** Nothing until Redis's clock is known. A server that is `leaving` has no figures. */
-  posting(lifeMs: number, leaving: boolean): [field: string, entry: Entry][] {
+  update(lifeMs: number, leaving: boolean): [field: string, entry: HashField][] {
     if (this.#clockOffsetMs === undefined) return [];
     const redisNowMs = Math.round(nowMs() + this.#clockOffsetMs);
     this.#lastStampMs = Math.max(redisNowMs, this.#lastStampMs + 1);
@@ -41,7 +41,7 @@ export class SharedLoad {
     return [[this.#field, { stampMs: this.#lastStampMs, expiresMs: redisNowMs + lifeMs, text }]];
   }
 
-  read({ entries, redisNowMs, sentAtMs }: Reading): void {
+  read({ entries, redisNowMs, sentAtMs }: FleetSnapshot): void {
     this.#clockOffsetMs = redisNowMs - sentAtMs;
     this.#lastStampMs = entries.get(this.#field)?.stampMs ?? 0;
     const others = [...entries].filter(

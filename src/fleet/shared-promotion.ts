@@ -1,7 +1,7 @@
 import { nowMs } from '../base/clock.js';
 import type { Cluster } from '../cluster/cluster.js';
-import type { Fact, Facts } from '../redis/facts.js';
-import type { Node } from '../topology/node.js';
+import type { Node } from '../cluster/node/node.js';
+import type { SharedValue, SharedValues } from './redis/shared-values.js';
 
 const SUBJECT = 'primary';
 const NO_PROMOTION = '';
@@ -9,14 +9,14 @@ const NO_PROMOTION = '';
 /** Tells the fleet of a promotion that was followed here, and the cluster of one that was followed elsewhere. */
 export class SharedPromotion {
   readonly #cluster: Cluster;
-  readonly #facts: Facts;
+  readonly #sharedValues: SharedValues;
   #primaries: readonly string[];
-  #heard: Fact | undefined;
+  #heard: SharedValue | undefined;
   #heardAtMs = 0;
 
-  constructor(cluster: Cluster, facts: Facts) {
+  constructor(cluster: Cluster, sharedValues: SharedValues) {
     this.#cluster = cluster;
-    this.#facts = facts;
+    this.#sharedValues = sharedValues;
     this.#primaries = cluster.roles.primaries;
   }
 
@@ -24,9 +24,9 @@ export class SharedPromotion {
   reconcile(): void {
     const followed = this.#newlyFollowed();
     if (followed !== undefined && followed !== this.#heard?.text) this.#state(followed);
-    else if (this.#facts.get(SUBJECT) === this.#heard && this.#isUndone()) this.#state(NO_PROMOTION);
+    else if (this.#sharedValues.get(SUBJECT) === this.#heard && this.#isUndone()) this.#state(NO_PROMOTION);
 
-    const fact = this.#facts.get(SUBJECT);
+    const fact = this.#sharedValues.get(SUBJECT);
     if (!fact || fact === this.#heard) return;
     this.#heard = fact;
     this.#heardAtMs = nowMs();
@@ -39,7 +39,7 @@ export class SharedPromotion {
   }
 
   #state(text: string): void {
-    this.#facts.state(SUBJECT, { text, atMs: nowMs() }, Number.POSITIVE_INFINITY);
+    this.#sharedValues.state(SUBJECT, { text, atMs: nowMs() }, Number.POSITIVE_INFINITY);
   }
 
   /** A move between peers that were always writable deposes nobody, and is each server's own affair. */

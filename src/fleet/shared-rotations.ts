@@ -1,9 +1,9 @@
 import { randomInt } from 'node:crypto';
 import type { Cluster } from '../cluster/cluster.js';
-import type { Reading } from '../redis/board.js';
-import { Rotation } from '../redis/rotation.js';
+import { WRITE_POOL } from '../routing/pool-names.js';
 import type { SharedTurn } from '../routing/schedulers/round-robin.js';
-import { WRITE_POOL } from '../topology/node-settings.js';
+import type { FleetSnapshot } from './redis/fleet-hash.js';
+import { Rotation } from './redis/rotation.js';
 
 /** Every pool size up to 8 divides it. */
 const SKIP_RANGE = 840;
@@ -29,13 +29,13 @@ export class SharedRotations {
     };
   }
 
-  posting(): ReadonlyMap<string, number> {
+  update(): ReadonlyMap<string, number> {
     const demands = [...this.#rotations].map(([pool, rotation]): [string, number] => [pool, rotation.demand()]);
     this.#asked = new Map(demands.filter(([, count]) => count > 0));
     return this.#asked;
   }
 
-  read({ turns }: Reading): void {
+  read({ turns }: FleetSnapshot): void {
     for (const [pool, count] of this.#asked) this.#rotations.get(pool)?.grant(count, turns.get(pool) ?? count);
   }
 

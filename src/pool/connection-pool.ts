@@ -1,9 +1,9 @@
 import { createPool, type Pool } from 'generic-pool';
 import { nowMs } from '../base/clock.js';
 import { ReplicatedDatabaseError, toError } from '../base/errors.js';
-import { type Ticket, WaitQueue } from '../base/wait-queue.js';
+import { type QueueEntry, WaitQueue } from '../base/wait-queue.js';
+import type { PoolLimits } from '../config/settings.js';
 import type { Borrower, Lease, Poolable } from './lease.js';
-import type { PoolLimits } from './pool-limits.js';
 
 const MAX_SWEEP_INTERVAL_MS = 1000;
 const LIFETIME_JITTER = 0.2;
@@ -72,7 +72,7 @@ export class ConnectionPool<C extends Poolable> {
   }
 
   /** Returns a ticket to `withdraw` with, unless the borrower was refused at once. */
-  acquire(borrower: Borrower<C>): Ticket<Borrower<C>> | undefined {
+  acquire(borrower: Borrower<C>): QueueEntry<Borrower<C>> | undefined {
     const demand = this.#waiters.size + this.#leased;
     const full = demand >= this.#limits.max + this.#limits.maxWaiting;
     if (this.#closedWith || full) {
@@ -85,7 +85,7 @@ export class ConnectionPool<C extends Poolable> {
     return ticket;
   }
 
-  withdraw(ticket: Ticket<Borrower<C>>): void {
+  withdraw(ticket: QueueEntry<Borrower<C>>): void {
     this.#waiters.remove(ticket);
   }
 

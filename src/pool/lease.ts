@@ -1,10 +1,6 @@
-export interface Poolable {
-  readonly dead: boolean;
-  /** Says goodbye to the server. Resolves once the socket is closed, and never rejects. */
-  close(): Promise<void>;
-  /** Drops the socket, and fails what runs on it with `error`. */
-  destroy(error: Error): void;
-}
+import type { Connection } from '../engines/connection.js';
+
+export type Poolable = Pick<Connection, 'dead' | 'close' | 'destroy'>;
 
 /** The right to use one connection. The first of `release` and `discard` ends it; later calls do nothing. */
 export interface Lease<C> {

@@ -1,4 +1,4 @@
-import type { FailureKind } from '../driver/connection.js';
+import type { FailureKind } from '../engines/connection.js';
 
 /**
  * Beyond what a connection reports:
@@ -24,9 +24,9 @@ export interface FailedAttempt {
  * - `on-primary`: it is not the read that it seemed.
  * - `find-primary`: ask where the primary is now, then try again.
  */
-export type Remedy = 'fail' | 'outcome-unknown' | 'again' | 'on-primary' | 'find-primary';
+export type RetryAction = 'fail' | 'outcome-unknown' | 'again' | 'on-primary' | 'find-primary';
 
-export function chooseRemedy({ kind, sent, write, onPrimary, atomic, needsPrimary }: FailedAttempt): Remedy {
+export function chooseRetryAction({ kind, sent, write, onPrimary, atomic, needsPrimary }: FailedAttempt): RetryAction {
   switch (kind) {
     case 'lost':
     case 'dropped':

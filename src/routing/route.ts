@@ -1,7 +1,15 @@
-import type { Catalog } from '../driver/report.js';
+import type { Catalog } from '../engines/report.js';
 import type { Statement } from '../sql/statement.js';
-import { READ_POOL, WRITE_POOL } from '../topology/node-settings.js';
-import type { RoutingSettings } from './routing-settings.js';
+import { READ_POOL, WRITE_POOL } from './pool-names.js';
+
+/** Names of tables and functions are lower-case, as `name` or `schema.name`. */
+export interface RoutingSettings {
+  readonly reads: 'replica' | 'primary';
+  readonly primaryTables: readonly string[];
+  readonly primaryFunctions: readonly string[];
+  readonly groupTables: ReadonlyMap<string, string>;
+  readonly pinReplica: boolean;
+}
 
 /** Where a statement should run, before a node is picked. */
 export interface Route {
@@ -11,13 +19,13 @@ export interface Route {
   readonly reason: string;
 }
 
-/** A route by the statement alone. What is not `binding` gives way to the caller's wish. */
+/** A route by the statement alone. What is not `binding` gives way to the caller's preference. */
 export interface Verdict extends Route {
   readonly binding: boolean;
 }
 
 /** What the caller asked for, by an option or a scope. */
-export interface Wish {
+export interface ReadPreference {
   /** `write` for the primary, `read` for any replica, or a group. */
   readonly pool: string;
   readonly reason: string;
@@ -25,7 +33,11 @@ export interface Wish {
 
 export const REFUSED_BY_REPLICA: Verdict = onPrimary(true, 'a replica refused it');
 
-export function judge(statement: Statement, settings: RoutingSettings, catalog: Catalog | undefined): Verdict {
+export function routeByStatement(
+  statement: Statement,
+  settings: RoutingSettings,
+  catalog: Catalog | undefined,
+): Verdict {
   const { access, reason, tables, functions } = statement;
   if (access === 'write') return onPrimary(true, reason);
 
@@ -54,11 +66,11 @@ export function defaultRead({ reads }: RoutingSettings, reason: string): Verdict
   return { pool: WRITE_POOL, write: false, binding: false, reason: 'routing.reads is primary' };
 }
 
-export function route(verdict: Verdict, wish: Wish | undefined): Route {
-  if (!wish || verdict.binding) return verdict;
+export function route(verdict: Verdict, preference: ReadPreference | undefined): Route {
+  if (!preference || verdict.binding) return verdict;
   // Asking for a replica does not take a table away from its group.
-  if (wish.pool === READ_POOL && verdict.pool !== WRITE_POOL) return verdict;
-  return { pool: wish.pool, write: false, reason: wish.reason };
+  if (preference.pool === READ_POOL && verdict.pool !== WRITE_POOL) return verdict;
+  return { pool: preference.pool, write: false, reason: preference.reason };
 }
 
 export function onPrimary(write: boolean, reason: string): Verdict {

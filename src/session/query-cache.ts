@@ -1,4 +1,4 @@
-import type { QueryResult } from '../driver/query-result.js';
+import type { QueryResult } from '../engines/query-result.js';
 
 const MAX_ENTRIES = 256;
 const MAX_ROWS = 10_000;

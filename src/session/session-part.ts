@@ -1,13 +1,13 @@
 import { nowMs } from '../base/clock.js';
-import { WriteTracker } from '../consistency/write-tracker.js';
-import { type Setting, SettingList } from '../driver/setting-list.js';
-import type { Node } from '../topology/node.js';
+import type { Node } from '../cluster/node/node.js';
+import { type SessionSetting, SettingList } from '../engines/setting-list.js';
 import type { QueryCache } from './query-cache.js';
+import { WriteTracker } from './write-tracker.js';
 
 /** Someone whose `SET` statements are replayed on each connection that they get. */
 export interface SettingOwner {
   readonly settings: SettingList;
-  addSetting(setting: Setting): void;
+  addSetting(setting: SessionSetting): void;
 }
 
 /** What one session holds for one database. Outside any session, the instance has one of its own. */
@@ -39,7 +39,7 @@ export class SessionPart implements SettingOwner {
     }
   }
 
-  addSetting(setting: Setting): void {
+  addSetting(setting: SessionSetting): void {
     this.settings = this.settings.with(setting);
     this.cache?.clear();
   }

@@ -1,10 +1,10 @@
 import { nowMs } from '../base/clock.js';
-import type { Mark, MarkStore } from '../consistency/mark.js';
-import { findMark, formatToken, type Marks, parseToken } from '../consistency/token.js';
-import type { WriteTracker } from '../consistency/write-tracker.js';
+import type { Mark, MarkStore } from './mark.js';
 import { QueryCache } from './query-cache.js';
 import type { Session, SessionOptions } from './session.js';
 import { SessionPart } from './session-part.js';
+import { findMark, formatToken, type Marks, parseToken } from './token.js';
+import type { WriteTracker } from './write-tracker.js';
 
 /** One database, as a session sees it. */
 export interface SessionHost {

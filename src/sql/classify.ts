@@ -1,17 +1,17 @@
-import { readStatement } from './commands.js';
-import { Cursor } from './cursor.js';
-import { Findings, isStronger } from './findings.js';
-import { MAX_GATES, type Reading } from './lexer.js';
+import { readStatement } from './commands/commands.js';
+import { type LexerMode, MAX_GATES } from './lexing/lexer.js';
+import { TokenCursor } from './lexing/token-cursor.js';
+import { Findings, isStronger } from './parsing/findings.js';
 import type { SqlDialect, Statement } from './statement.js';
 
-function reading(mysql: boolean, escapesInSingleQuotes: boolean, escapesInDoubleQuotes: boolean): Reading {
+function mode(mysql: boolean, escapesInSingleQuotes: boolean, escapesInDoubleQuotes: boolean): LexerMode {
   return { mysql, escapesInSingleQuotes, escapesInDoubleQuotes, closedGates: [] };
 }
 
 /** The default first; then `standard_conforming_strings = off`, and ANSI_QUOTES and NO_BACKSLASH_ESCAPES. */
-const QUOTING_MODES: Readonly<Record<SqlDialect, readonly [Reading, ...Reading[]]>> = {
-  postgres: [reading(false, false, false), reading(false, true, false)],
-  mysql: [reading(true, true, true), reading(true, true, false), reading(true, false, false)],
+const QUOTING_MODES: Readonly<Record<SqlDialect, readonly [LexerMode, ...LexerMode[]]>> = {
+  postgres: [mode(false, false, false), mode(false, true, false)],
+  mysql: [mode(true, true, true), mode(true, true, false), mode(true, false, false)],
 };
 
 interface Outcome {
@@ -21,8 +21,8 @@ interface Outcome {
   readonly soundLength: number | undefined;
 }
 
-function read(sql: string, how: Reading): Outcome {
-  const cursor = new Cursor(sql, how);
+function read(sql: string, how: LexerMode): Outcome {
+  const cursor = new TokenCursor(sql, how);
   const { lexer } = cursor;
   const found = new Findings();
   let soundLength = 0;
@@ -36,7 +36,7 @@ function read(sql: string, how: Reading): Outcome {
 }
 
 /** What a server would run of the text: PostgreSQL parses all of it first, MySQL one statement at a time. */
-function runnablePart(sql: string, how: Reading, { found, soundLength }: Outcome): Statement | undefined {
+function runnablePart(sql: string, how: LexerMode, { found, soundLength }: Outcome): Statement | undefined {
   if (soundLength === undefined) return found.toStatement(how.mysql);
   return how.mysql ? read(sql.slice(0, soundLength), how).found.toStatement(true) : undefined;
 }
@@ -67,7 +67,7 @@ function combine(usual: Statement, other: Statement | undefined): Statement {
 }
 
 /** Tries the other quoting modes, and each choice of executable comments that run. */
-function combineReadings(sql: string, usual: Statement, modes: readonly Reading[], gates: string[]): Statement {
+function combineReadings(sql: string, usual: Statement, modes: readonly LexerMode[], gates: string[]): Statement {
   let statement = usual;
   // Closing one gate can bring another to light, so the list may grow while it is walked.
   for (let closed = 0; closed < 2 ** gates.length; closed++) {

@@ -7,7 +7,7 @@ import { builtPackage } from '../package/built.js';
 import { run } from '../package/run.js';
 
 export async function binPath() {
-  return join(await builtPackage(), 'dist/entry/cli.js');
+  return join(await builtPackage(), 'dist/cli/bin.js');
 }
 
 /** Every password in these tests holds "s3cret", so each run also checks that none is shown. */

@@ -83,7 +83,7 @@ describe('explain', () => {
       replication: { groups: { reports: [{ port: 2 }] } },
       routing: { groupTables: { sales: 'reports' } },
     };
-    const args = [join(folder, 'dist/entry/cli.js'), '--config', await saved('db.json', JSON.stringify(config))];
+    const args = [join(folder, 'dist/cli/bin.js'), '--config', await saved('db.json', JSON.stringify(config))];
     expect(await run(process.execPath, [...args, 'explain', 'SELECT * FROM sales'])).toEqual({
       code: 0,
       stdout: 'replica of group reports: table sales is in routing.groupTables\n',

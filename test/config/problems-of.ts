@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import { expect } from 'vitest';
-import { InvalidConfigError } from '../../src/config/problems.js';
+import { InvalidConfigError } from '../../src/config/validation/problems.js';
 
 /** The problems that `run` throws, by path. Tests put `hunter2` in their secrets, and no error may show it. */
 export function problemsOf(run: () => unknown): Record<string, string> {

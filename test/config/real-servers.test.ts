@@ -1,9 +1,9 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import type { ReplicatedDatabaseOptions } from '../../src/config/options.js';
-import { resolveSettings } from '../../src/config/resolve-settings.js';
-import { createMySqlEngine } from '../../src/mysql/engine.js';
-import { createPostgresEngine } from '../../src/postgres/engine.js';
-import type { NodeSettings } from '../../src/topology/node-settings.js';
+import type { ReplicatedDatabaseOptions } from '../../src/config/options/options.js';
+import { resolveSettings } from '../../src/config/resolving/resolve-settings.js';
+import type { NodeSettings } from '../../src/config/settings.js';
+import { createMySqlEngine } from '../../src/engines/mysql/engine.js';
+import { createPostgresEngine } from '../../src/engines/postgres/engine.js';
 import { type Cluster, startCluster } from '../../tools/servers/index.js';
 
 const ENGINES = { postgres: createPostgresEngine, mysql: createMySqlEngine };

@@ -18,7 +18,10 @@ const TSCONFIG = {
     declaration: false,
     noUnusedLocals: false,
     noUnusedParameters: false,
-    paths: { 'replicated-db': [join(ROOT, 'src/index.ts')], 'replicated-db/*': [join(ROOT, 'src/entry/*.ts')] },
+    paths: {
+      'replicated-db': [join(ROOT, 'src/index.ts')],
+      'replicated-db/*': [join(ROOT, 'src/adapters/*/index.ts')],
+    },
   },
   include: ['test/blocks', 'examples'],
 };
@@ -50,11 +53,11 @@ test('the tracing recipe is the file that the tests run', () => {
 });
 
 test.each([
-  ['src/cluster/events.ts', /^ {2}'?([a-z:]+)'?: \[/gm],
+  ['src/cluster/events/events.ts', /^ {2}'?([a-z:]+)'?: \[/gm],
   ['src/base/errors.ts', /\| '([A-Z_]+)'/g],
   ['src/cli/doctor/finding.ts', /^ {2}\| '([a-z-]+)'/gm],
-  ['src/metrics/event-metrics.ts', /\('(\w+_(?:total|seconds))'/g],
-  ['src/metrics/node-metrics.ts', /'((?:node|pool)_\w+)'/g],
+  ['src/adapters/prometheus/event-metrics.ts', /\('(\w+_(?:total|seconds))'/g],
+  ['src/adapters/prometheus/node-metrics.ts', /'((?:node|pool)_\w+)'/g],
 ])('docs/operations.md lists every name in %s', (file, pattern) => {
   const names = [...read(file).matchAll(pattern)].map(([, name]) => name);
   expect(names.length).toBeGreaterThan(5);

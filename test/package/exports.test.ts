@@ -12,7 +12,7 @@ test('the entry points are those that are pinned', () => {
 });
 
 test.each(Object.entries(pinned))('%s exports what exports.json lists', async (entry, { values, types }) => {
-  const file = join(ROOT, 'src', entry === '.' ? 'index.ts' : `entry/${entry}.ts`);
+  const file = join(ROOT, 'src', entry === '.' ? 'index.ts' : `adapters/${entry}/index.ts`);
   expect(Object.keys(await import(file)).sort()).toEqual(values);
   const lists = [...readFileSync(file, 'utf8').matchAll(/^export (?:type )?\{([^}]*)\}/gm)];
   const names = lists.flatMap(([, list]) => list.match(/\w+(?=\s*(,|$))/g) ?? []);

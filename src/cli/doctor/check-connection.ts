@@ -1,7 +1,7 @@
 import { describeError } from '../../base/errors.js';
-import { addressOf } from '../../config/build-endpoint.js';
-import type { Endpoint } from '../../driver/endpoint.js';
-import { ConnectFailure } from '../../driver/open-connection.js';
+import { addressOf } from '../../config/resolving/build-endpoint.js';
+import type { Endpoint } from '../../engines/endpoint.js';
+import { ConnectFailure } from '../../engines/open-connection.js';
 import type { Fault } from './finding.js';
 
 /** The first whose pattern fits an error's code and message. */

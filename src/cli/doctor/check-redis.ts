@@ -1,8 +1,8 @@
 import type { Redis } from 'ioredis';
 import { withDeadline } from '../../base/deadlines.js';
 import { describeError } from '../../base/errors.js';
-import { OwnClient } from '../../redis/own-client.js';
-import type { RedisSettings } from '../../redis/redis-settings.js';
+import type { RedisSettings } from '../../config/settings.js';
+import { OwnClient } from '../../fleet/redis/own-client.js';
 import type { Fault } from './finding.js';
 
 export async function checkRedis(settings: RedisSettings, timeoutMs: number): Promise<Fault | undefined> {

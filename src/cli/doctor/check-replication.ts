@@ -1,5 +1,5 @@
-import { merge, type Position, reaches } from '../../consistency/position.js';
-import { WRITE_POOL } from '../../topology/node-settings.js';
+import { merge, type Position, reaches } from '../../engines/position.js';
+import { WRITE_POOL } from '../../routing/pool-names.js';
 import { OBSERVATION_MS } from '../survey.js';
 import type { Examined } from './examine.js';
 import type { Fault } from './finding.js';

@@ -1,6 +1,6 @@
+import type { Node } from '../../cluster/node/node.js';
 import type { Settings } from '../../config/settings.js';
 import type { Core } from '../../database/core.js';
-import type { Node } from '../../topology/node.js';
 import type { Invocation } from '../arguments.js';
 import { survey } from '../survey.js';
 import { paint, plain, print, printJson } from '../terminal.js';

@@ -1,9 +1,9 @@
 import { withDeadline } from '../../base/deadlines.js';
 import { describeError } from '../../base/errors.js';
+import type { Node } from '../../cluster/node/node.js';
 import type { Core } from '../../database/core.js';
-import type { Connection } from '../../driver/connection.js';
-import type { Report } from '../../driver/report.js';
-import type { Node } from '../../topology/node.js';
+import type { Connection } from '../../engines/connection.js';
+import type { Report } from '../../engines/report.js';
 import { connectionFault } from './check-connection.js';
 import type { Fault } from './finding.js';
 import { askMySqlFacts } from './mysql-facts.js';

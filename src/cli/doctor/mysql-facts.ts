@@ -1,5 +1,5 @@
-import type { Connection } from '../../driver/connection.js';
-import type { Report } from '../../driver/report.js';
+import type { Connection } from '../../engines/connection.js';
+import type { Report } from '../../engines/report.js';
 import type { ServerFacts } from './server-facts.js';
 
 const FACTS_SQL = `SELECT VERSION() AS version, CURRENT_USER() AS login,

@@ -1,5 +1,5 @@
-import type { Connection } from '../../driver/connection.js';
-import { OptionalQuestion } from '../../driver/optional-question.js';
+import type { Connection } from '../../engines/connection.js';
+import { OptionalQuery } from '../../engines/optional-query.js';
 import type { ServerFacts } from './server-facts.js';
 
 const FACTS_SQL = `SELECT quote_ident(current_user) AS login, datname,
@@ -18,7 +18,7 @@ const PAUSED_SQL = 'SELECT CASE WHEN pg_is_in_recovery() THEN pg_is_wal_replay_p
 
 export async function askPostgresFacts(connection: Connection): Promise<ServerFacts> {
   const [row = {}] = await connection.ask(FACTS_SQL);
-  const [replay] = (await new OptionalQuestion(connection).ask(PAUSED_SQL)) ?? [];
+  const [replay] = (await new OptionalQuery(connection).ask(PAUSED_SQL)) ?? [];
   const replayPaused = replay?.paused === 't';
   return {
     connectionLimits: [

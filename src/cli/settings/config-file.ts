@@ -3,7 +3,7 @@ import { extname, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { withDeadline } from '../../base/deadlines.js';
 import { ReplicatedDatabaseError, toError } from '../../base/errors.js';
-import { isRecord } from '../../config/readers.js';
+import { isRecord } from '../../config/validation/readers.js';
 import { UsageError } from '../usage-error.js';
 import { checkDecoded, readText } from './read-text.js';
 

@@ -1,6 +1,6 @@
-import { resolveSettings } from '../../config/resolve-settings.js';
+import { resolveSettings } from '../../config/resolving/resolve-settings.js';
 import type { Settings } from '../../config/settings.js';
-import { resolveShards } from '../../shards/resolve-shards.js';
+import { resolveShards } from '../../database/shards/resolve-shards.js';
 
 /** The databases that the options describe: one, or the shards and then the unsharded one if it is used. */
 export function resolveDeployment(options: object): Settings[] {

@@ -1,6 +1,6 @@
 import { configFromEnv } from '../../config/env/config-from-env.js';
 import { type Env, meaningOf, type Variable, variablesOf } from '../../config/env/variables.js';
-import type { ReplicatedDatabaseOptions } from '../../config/options.js';
+import type { ReplicatedDatabaseOptions } from '../../config/options/options.js';
 import type { Settings } from '../../config/settings.js';
 import type { Invocation } from '../arguments.js';
 import { warn } from '../terminal.js';

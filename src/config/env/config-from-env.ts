@@ -1,9 +1,9 @@
-import { READ_POOL, WRITE_POOL } from '../../topology/node-settings.js';
-import type { NodeOptions, ReplicatedDatabaseOptions } from '../options.js';
-import { Place } from '../problems.js';
-import { readRedisUrl } from '../read-redis.js';
-import { RESERVED_GROUP_NAMES } from '../read-replication.js';
-import { type Entry, EnvNode, reportConflict } from './env-node.js';
+import { READ_POOL, WRITE_POOL } from '../../routing/pool-names.js';
+import type { NodeOptions, ReplicatedDatabaseOptions } from '../options/options.js';
+import { readRedisUrl } from '../reading/read-redis.js';
+import { RESERVED_GROUP_NAMES } from '../reading/read-replication.js';
+import { OptionPath } from '../validation/problems.js';
+import { EnvNode, type EnvValue, reportConflict } from './env-node.js';
 import { type Env, type Meaning, meaningOf, splitList, type Variable, variablesOf } from './variables.js';
 
 export interface EnvOptions {
@@ -25,10 +25,10 @@ interface EnvPool {
  */
 export function configFromEnv(env: Env = process.env, options: EnvOptions = {}): ReplicatedDatabaseOptions {
   const prefix = options.prefix ? options.prefix.replace(/_?$/, '_') : '';
-  const root = new Place();
+  const root = new OptionPath();
   const shared = new EnvNode();
   const pools = new Map<string, EnvPool>();
-  let redis: Entry | undefined;
+  let redis: EnvValue | undefined;
   for (const variable of variablesOf(env, prefix)) {
     const { bareName, value } = variable;
     const place = root.at(variable.name);
@@ -62,7 +62,7 @@ function addToPool(
   name: string,
   { setting, number }: Meaning,
   variable: Variable,
-  place: Place,
+  place: OptionPath,
 ): void {
   if (variable.bareName.startsWith('DATABASE_') && name !== READ_POOL && RESERVED_GROUP_NAMES.includes(name)) {
     place.report(`A group of replicas cannot be named ${name}.`);

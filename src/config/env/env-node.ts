@@ -1,31 +1,31 @@
-import { type Layer, mergeLayers } from '../layer.js';
-import type { NodeOptions } from '../options.js';
-import type { Place } from '../problems.js';
-import { CONNECTION_FIELDS } from '../read-connection.js';
+import type { NodeOptions } from '../options/options.js';
+import { type Layer, mergeLayers } from '../reading/layer.js';
+import { CONNECTION_FIELDS } from '../reading/read-connection.js';
+import type { OptionPath } from '../validation/problems.js';
 import type { EnvSetting } from './variables.js';
 
-export interface Entry {
+export interface EnvValue {
   readonly value: string;
   /** Its path is the name of the variable. */
-  readonly place: Place;
+  readonly place: OptionPath;
 }
 
 /** The variables that describe one node, or that several nodes share. */
 export class EnvNode {
   readonly #options: Record<string, unknown> = {};
   /** What each variable says, the parts of a URL included, in a form that can be compared. */
-  readonly #claims: Map<string, Entry> = new Map();
+  readonly #claims: Map<string, EnvValue> = new Map();
 
   get options(): NodeOptions {
     return { ...this.#options };
   }
 
   /** The value of a setting, whether its own variable or the URL gave it. */
-  claim(setting: EnvSetting): Entry | undefined {
+  claim(setting: EnvSetting): EnvValue | undefined {
     return this.#claims.get(setting);
   }
 
-  set(setting: EnvSetting, value: string, place: Place): this {
+  set(setting: EnvSetting, value: string, place: OptionPath): this {
     const read = CONNECTION_FIELDS[setting](value, place);
     if (read === undefined) return this;
     if (setting === 'url') {
@@ -40,7 +40,7 @@ export class EnvNode {
     return this;
   }
 
-  #state(claims: Readonly<Record<string, unknown>>, place: Place): void {
+  #state(claims: Readonly<Record<string, unknown>>, place: OptionPath): void {
     for (const [setting, claimed] of Object.entries(claims)) {
       if (claimed === undefined) continue;
       const entry = { value: String(claimed), place };
@@ -50,7 +50,7 @@ export class EnvNode {
   }
 }
 
-export function reportConflict(setting: string, earlier: Entry | undefined, later: Entry | undefined): void {
+export function reportConflict(setting: string, earlier: EnvValue | undefined, later: EnvValue | undefined): void {
   if (earlier === undefined || later === undefined || earlier.value === later.value) return;
   later.place.report(`Conflicts with ${earlier.place.path}, which gives another ${setting}.`);
 }

@@ -1,5 +1,5 @@
-import { READ_POOL, WRITE_POOL } from '../../topology/node-settings.js';
-import { own } from '../fields.js';
+import { READ_POOL, WRITE_POOL } from '../../routing/pool-names.js';
+import { own } from '../validation/fields.js';
 
 export type EnvSetting =
   'url' | 'dialect' | 'host' | 'port' | 'socketPath' | 'database' | 'user' | 'password' | 'sslmode';

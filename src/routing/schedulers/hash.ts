@@ -1,8 +1,8 @@
 import type { Candidate, PickContext, Scheduler } from '../scheduler.js';
-import { NodeMemory, type Remembered } from './node-memory.js';
+import { type NodeEntry, NodeStates } from './node-states.js';
 import { roundRobin } from './round-robin.js';
 
-interface Seeded extends Remembered {
+interface Seeded extends NodeEntry {
   readonly seed: number;
 }
 
@@ -28,7 +28,7 @@ function score(draw: number, weight: number): number {
 /** Weighted rendezvous hashing: a key's node depends only on the key and on the names and weights of the nodes. */
 export function hash(random: () => number): Scheduler {
   const keyless = roundRobin(random);
-  const seeds = new NodeMemory<Seeded>((node) => ({ node, seed: scramble(hashText(node.name)) }));
+  const seeds = new NodeStates<Seeded>((node) => ({ node, seed: scramble(hashText(node.name)) }));
   return {
     pick(candidates: readonly Candidate[], context: PickContext): Candidate {
       if (context.key === undefined) return keyless.pick(candidates, context);

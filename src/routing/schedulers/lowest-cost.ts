@@ -1,7 +1,7 @@
 import type { Candidate, Scheduler } from '../scheduler.js';
-import { NodeMemory, type Remembered } from './node-memory.js';
+import { type NodeEntry, NodeStates } from './node-states.js';
 
-interface Turn extends Remembered {
+interface Turn extends NodeEntry {
   lastPick: number;
 }
 
@@ -10,7 +10,7 @@ interface Turn extends Remembered {
  * A plain counter would not do: two lists that alternate can each meet the same remainder for ever.
  */
 export function lowestCost(costOf: (node: Candidate) => number, random: () => number): Scheduler {
-  const turns = new NodeMemory<Turn>((node) => ({ node, lastPick: 0 }));
+  const turns = new NodeStates<Turn>((node) => ({ node, lastPick: 0 }));
   let picks = 0;
   // Processes that start together must not all begin with the first node.
   let nextIndex: number | undefined;

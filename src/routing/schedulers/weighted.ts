@@ -1,7 +1,7 @@
 import type { Candidate, Scheduler } from '../scheduler.js';
-import { NodeMemory, type Remembered } from './node-memory.js';
+import { type NodeEntry, NodeStates } from './node-states.js';
 
-interface Account extends Remembered {
+interface WeightState extends NodeEntry {
   credit: number;
 }
 
@@ -9,22 +9,22 @@ interface Account extends Remembered {
 export function weighted(): Scheduler {
   // Nodes take their credit along when they leave. A newcomer starts at the mean, so that the drift gives it no burst.
   let meanCredit = 0;
-  const accounts = new NodeMemory<Account>((node) => ({ node, credit: meanCredit }));
+  const states = new NodeStates<WeightState>((node) => ({ node, credit: meanCredit }));
   return {
     pick(candidates: readonly Candidate[]): Candidate {
-      let richest = accounts.at(candidates, 0);
+      let best = states.at(candidates, 0);
       let totalWeight = 0;
       let totalCredit = 0;
       for (let index = 0; index < candidates.length; index++) {
-        const account = accounts.at(candidates, index);
-        totalCredit += account.credit;
-        totalWeight += account.node.weight;
-        account.credit += account.node.weight;
-        if (account.credit > richest.credit) richest = account;
+        const state = states.at(candidates, index);
+        totalCredit += state.credit;
+        totalWeight += state.node.weight;
+        state.credit += state.node.weight;
+        if (state.credit > best.credit) best = state;
       }
-      richest.credit -= totalWeight;
+      best.credit -= totalWeight;
       meanCredit = Math.round(totalCredit / candidates.length);
-      return richest.node;
+      return best.node;
     },
   };
 }

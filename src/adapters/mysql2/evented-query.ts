@@ -1,0 +1,130 @@
+import type { EventEmitter } from 'node:events';
+import type { Readable } from 'node:stream';
+import { captureScopes } from '../../base/async-context.js';
+import { toError } from '../../base/errors.js';
+import type { Command } from '../../engines/command.js';
+import type { NativeClient } from '../../engines/mysql/wire.js';
+import type { Work } from '../../execution/call.js';
+import type { StreamingRequest } from '../stand-in/request.js';
+import { untyped } from './driver-adapter.js';
+
+/** mysql2's own query object. It never runs: it lends its events and its `stream`. */
+interface QueryHandle extends EventEmitter {
+  _connection: { pause(): void; resume(): void };
+  stream(options?: object): Readable;
+}
+
+const REFRESH_STATUS: Command = { sql: 'DO 0', values: undefined };
+
+/** A query without a callback, whose rows come as events or as a stream. */
+export class EventedQuery implements StreamingRequest {
+  readonly handle: QueryHandle;
+  readonly #command: Command;
+  readonly #cancelRead: (reason: Error) => void;
+  readonly #inScopes = captureScopes();
+  /** Set only while the query runs, as the connection is somebody else's after it. */
+  #native: NativeClient | undefined;
+  #streamed = false;
+  #demand: 'unknown' | 'paused' | 'reading' = 'unknown';
+  /** Its remaining rows are dropped. */
+  #muted = false;
+  #abandonedFor: Error | undefined;
+
+  /** `cancelRead` stops it on the server, unless it is a write. */
+  constructor(command: Command, cancelRead: (reason: Error) => void) {
+    this.#command = command;
+    this.#cancelRead = cancelRead;
+    const handle = untyped.createQuery(command.sql, command.values, undefined, {}) as QueryHandle;
+    const { stream } = handle;
+    handle._connection = this;
+    handle.stream = (options): Readable => {
+      this.#streamed = true;
+      return stream.call(handle, options);
+    };
+    this.handle = handle;
+  }
+
+  readonly work: Work = (connection, done) => {
+    const native = connection.native as NativeClient;
+    const { sql, values, options, binary } = this.#command;
+    let failure: Error | undefined;
+    const finish = (): void => {
+      if (!this.#native) return;
+      this.#native = undefined;
+      native.off('error', onError);
+      if (!connection.dead) native.resume();
+      // An error does not say whether the transaction has survived it.
+      if (failure && !connection.dead) connection.send(REFRESH_STATUS, () => done(failure));
+      else done(failure);
+    };
+    const onError = (error: Error): void => {
+      failure ??= error;
+      queueMicrotask(finish);
+    };
+    this.#native = native;
+    // A query without a callback never hears that its connection died.
+    native.on('error', onError);
+    try {
+      const start = (binary ? native.execute : native.query) as NativeClient['query'];
+      const query = start.call(native, { ...options, sql }, values);
+      query.on('fields', (fields) => this.#relay('fields', fields));
+      query.on('result', (row, index) => this.#relay('result', row, index));
+      query.on('error', onError).on('end', () => queueMicrotask(finish));
+      if (this.#demand === 'paused') this.pause();
+    } catch (error) {
+      onError(toError(error));
+    }
+  };
+
+  /** Emits the answer of a statement that returns no rows, and was sent like one with a callback. */
+  replay([result]: [unknown, unknown]): void {
+    for (const header of Array.isArray(result) ? result : [result]) {
+      this.#relay('fields', undefined);
+      this.#relay('result', header);
+    }
+  }
+
+  conclude(error: Error | undefined): void {
+    if (this.#abandonedFor) return;
+    // A stream that was destroyed has taken its listener away, and later statements report a fatal error too.
+    const mayGoUnheard = this.#streamed || (error as { fatal?: boolean } | undefined)?.fatal;
+    if (error && (!mayGoUnheard || this.handle.listenerCount('error') > 0)) this.handle.emit('error', error);
+    this.handle.emit('end');
+  }
+
+  pause(): void {
+    this.#demand = 'paused';
+    if (!this.#muted) this.#native?.pause();
+  }
+
+  resume(): void {
+    this.#demand = 'reading';
+    if (this.#abandonedFor) process.nextTick(() => this.#tellAbandoned());
+    else this.#native?.resume();
+  }
+
+  /** As with the driver, other statements wait until the rows have been read. */
+  hurry(): void {}
+
+  stop(): void {
+    this.#muted = true;
+    this.#native?.resume();
+  }
+
+  /** Only a reader that goes on hears of it: an error on a stream that was simply left would end the process. */
+  abandon(reason: Error): void {
+    if (!this.#streamed && this.#demand !== 'paused') return;
+    this.#abandonedFor = reason;
+    this.stop();
+    this.#cancelRead(reason);
+    if (this.#demand === 'reading') process.nextTick(() => this.#tellAbandoned());
+  }
+
+  #tellAbandoned(): void {
+    if (this.handle.listenerCount('error') > 0) this.handle.emit('error', this.#abandonedFor);
+  }
+
+  #relay(event: string, ...args: unknown[]): void {
+    if (!this.#muted) this.#inScopes(() => this.handle.emit(event, ...args));
+  }
+}

@@ -1,0 +1,1 @@
+export { createDriver, createPool, type MySqlDriver, type MySqlOptions, type Pool } from './create.js';

@@ -1,0 +1,1 @@
+export { createDriver, createPool, type PgDriver, type PgOptions } from './create.js';

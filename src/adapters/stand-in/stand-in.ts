@@ -1,0 +1,49 @@
+import { checkOptionNames, invalidArgument } from '../../database/arguments.js';
+import type { Core } from '../../database/core.js';
+import { coreOf } from '../../database/core-registry.js';
+import type { ReplicatedDatabase } from '../../database/replicated-database.js';
+import { NO_SCOPE, preferenceOf } from '../../database/scope.js';
+import { checkPool } from '../../database/statements.js';
+import { type ClientConfig, readClientConfig } from './client-config.js';
+import type { DriverAdapter, DriverConfig } from './driver-adapter.js';
+
+/** Options of `createPool` and `createDriver`. `Config` is the driver's own. */
+export interface StandInOptions<Config> {
+  /** `primary`, `replica` or the name of a group, for every statement. A write goes to the primary whatever this says. */
+  use?: 'primary' | 'replica' | (string & {}) | undefined;
+  /** `pool.end()` also closes the database. */
+  closeDatabase?: boolean | undefined;
+  /** By default a client that ran a `SET` is dropped on release. With `false` its next caller inherits the settings. */
+  resetOnRelease?: boolean | undefined;
+  /** What the driver's own pool would have been given. Addresses, logins and pool sizes come from the database. */
+  driverOptions?: Config | undefined;
+}
+
+const OPTION_NAMES = ['use', 'closeDatabase', 'resetOnRelease', 'driverOptions'];
+
+/** One call of `createPool` or `createDriver`, checked. */
+export class StandIn {
+  readonly db: ReplicatedDatabase;
+  readonly core: Core;
+  readonly adapter: DriverAdapter;
+  readonly options: StandInOptions<object>;
+
+  constructor(call: string, adapter: DriverAdapter, db: ReplicatedDatabase, options: StandInOptions<object>) {
+    this.db = db;
+    this.core = coreOf(db);
+    this.adapter = adapter;
+    checkOptionNames(call, options, OPTION_NAMES);
+    this.options = { ...options };
+    const { dialect } = this.core.engine;
+    if (dialect !== adapter.dialect)
+      throw invalidArgument(`${adapter.entryPoint} needs a database of dialect ${adapter.dialect}, not ${dialect}`);
+    const preference = preferenceOf(NO_SCOPE, options.use);
+    if (preference) checkPool(this.core, preference.pool);
+  }
+
+  /** `config` is what an ORM gives the driver. It wins over `driverOptions` where it says something. */
+  configure(config: DriverConfig = {}): ClientConfig {
+    const said = Object.entries(config).filter(([, value]) => value !== undefined);
+    return readClientConfig(this.core, this.adapter, { ...this.options.driverOptions, ...Object.fromEntries(said) });
+  }
+}

@@ -1,0 +1,264 @@
+import type { EventEmitter } from 'node:events';
+import { describeError, type ErrorCode, hasCode, ReplicatedDatabaseError } from '../../base/errors.js';
+import type { Core } from '../../database/core.js';
+import { liveFrame, whenFree } from '../../database/frame.js';
+import type { Scope } from '../../database/scope.js';
+import { type ClientIdentity, createCall, dispatch } from '../../database/statements.js';
+import type { Command, Variant } from '../../engines/command.js';
+import { type SessionSetting, SettingList } from '../../engines/setting-list.js';
+import type { Call } from '../../execution/call.js';
+import { assignId, type CancelTarget, interceptCancel, revokeId } from './client-ids.js';
+import { joinFrame } from './join.js';
+import { discardsAll, lookBackError, needsPin, PinnedConnection } from './pinned-connection.js';
+import type { Request, StreamingRequest } from './request.js';
+import { SerialQueue } from './serial-queue.js';
+import type { StandIn } from './stand-in.js';
+
+/** The driver-shaped object that a virtual client serves. */
+export interface ClientOwner {
+  emit(event: string, payload: unknown): unknown;
+  /** A transaction or other state that later statements rely on is missing. The client is of no more use. */
+  onLost(error: Error): void;
+}
+
+const NO_SERVER_CODES: readonly ErrorCode[] = ['NO_NODE_AVAILABLE', 'POOL_TIMEOUT', 'POOL_FULL', 'QUERY_TIMEOUT'];
+
+const asIs = (answer: unknown): unknown => answer;
+
+/**
+ * What a driver's connection is to its user: statements run in order, and each finds what the earlier ones left. It
+ * routes each on its own, and keeps a real connection only while something lives on that.
+ */
+export class VirtualClient implements ClientIdentity, CancelTarget {
+  settings: SettingList = SettingList.EMPTY;
+  /** It has run a cursor or stream. Knex releases such a client twice, so no other caller may get it. */
+  streamed = false;
+  readonly variant: Variant | undefined;
+  readonly #standIn: StandIn;
+  readonly #core: Core;
+  readonly #owner: ClientOwner;
+  readonly #active: Set<VirtualClient> | undefined;
+  readonly #queue = new SerialQueue(() => this.#rest());
+  readonly #streams = new Set<StreamingRequest>();
+  #setUpSettings: SettingList = SettingList.EMPTY;
+  #call: Call | undefined;
+  #pin: PinnedConnection | undefined;
+  #stopListening: (() => void) | undefined;
+  #id: number | undefined;
+  /** What every statement fails with from now on, queued ones too. */
+  #failure: Error | undefined;
+  #closing: Promise<void> | undefined;
+
+  /** It is in `active` while it has statements or a connection. */
+  constructor(standIn: StandIn, variant: Variant | undefined, owner: ClientOwner, active?: Set<VirtualClient>) {
+    this.#standIn = standIn;
+    this.#core = standIn.core;
+    this.variant = variant;
+    this.#owner = owner;
+    this.#active = active;
+  }
+
+  /** Stands for a backend's id in a cancel. */
+  get id(): number {
+    this.#id ??= assignId(this);
+    return this.#id;
+  }
+
+  get busy(): boolean {
+    return this.#queue.busy;
+  }
+
+  get pin(): PinnedConnection | undefined {
+    return this.#pin;
+  }
+
+  /** Another caller could take it over. */
+  get reusable(): boolean {
+    return !this.busy && !this.streamed && !this.#pin && !this.#failure && !this.#closing;
+  }
+
+  /** It has settings beyond those of its set-up, which are one caller's. */
+  get hasCallersSettings(): boolean {
+    return this.settings !== this.#setUpSettings;
+  }
+
+  /** The settings made by the statements so far are for every caller. */
+  endSetUp(): void {
+    const keep = async (): Promise<void> => {
+      this.#setUpSettings = this.settings;
+    };
+    void (this.busy ? this.#queue.takeLast(keep) : keep());
+  }
+
+  addSetting(setting: SessionSetting): void {
+    this.settings = this.settings.with(setting);
+  }
+
+  /** Resolves with the driver's answer. Never throws. */
+  run(request: Request): Promise<unknown> {
+    if (this.#closing) return Promise.reject(this.#failure ?? closedError());
+    const { scope } = this.#core;
+    const { streaming } = request;
+    this.#active?.add(this);
+    const answer = this.#queue.take(() => this.#start(scope, request));
+    if (!streaming) return answer;
+    this.streamed = true;
+    this.#streams.add(streaming);
+    return answer.finally(() => this.#streams.delete(streaming));
+  }
+
+  cancel(reason: Error): void {
+    this.#call?.cancel(reason);
+  }
+
+  /** Only if `command` is what runs now, and changes nothing. */
+  cancelRead(command: Command, reason: Error): void {
+    const call = this.#call;
+    if (call?.command === command && !this.#core.plans.verdict(call.plan).write) this.cancel(reason);
+  }
+
+  terminate(reason: Error): void {
+    this.#lose(reason);
+    void this.destroy(reason);
+  }
+
+  /** A late cancel by the old id must not reach the next caller. */
+  forgetId(): void {
+    if (this.#id !== undefined) revokeId(this.#id, this);
+    this.#id = undefined;
+  }
+
+  /** After the statements so far, rolls back and forgets all state. */
+  reset(): Promise<unknown> {
+    return this.#queue.take(async () => {
+      await this.#unpin();
+      this.settings = SettingList.EMPTY;
+    });
+  }
+
+  /** Lets the statements so far finish, but not cursors, and then rolls back what is open. Never rejects. */
+  close(): Promise<void> {
+    if (this.#closing) return this.#closing;
+    const message = 'The client was released or closed while this cursor or stream was open';
+    for (const streaming of this.#streams) streaming.abandon(new ReplicatedDatabaseError('CLOSED', message));
+    this.#closing = this.#queue.takeLast(() => this.#unpin()).then(() => this.forgetId());
+    return this.#closing;
+  }
+
+  /** Like `close`, but stops the statements so far. */
+  destroy(reason: Error = closedError()): Promise<void> {
+    this.#failure ??= reason;
+    this.cancel(reason);
+    return this.close();
+  }
+
+  #rest(): void {
+    this.#call = undefined;
+    if (!this.#pin) this.#active?.delete(this);
+  }
+
+  #start(scope: Scope, request: Request): Promise<unknown> {
+    if (this.#failure) throw this.#failure;
+    const core = this.#core;
+    const { adapter, options } = this.#standIn;
+    const substitute = interceptCancel(adapter, request.command);
+    if (substitute) return dispatch(core, { ...scope, frame: undefined }, createCall(core, scope, substitute), asIs);
+
+    const call = createCall(core, scope, request.command, { use: options.use, timeoutMs: request.timeoutMs }, this);
+    const { statement } = call.plan;
+    // The client is dropped after it, so only a session can keep such a SET.
+    if (request.alone && statement.setting)
+      return dispatch(core, scope, createCall(core, scope, request.command), asIs);
+    this.#call = call;
+    if (this.#pin) return this.#runPinned(scope, call, request);
+    if (liveFrame(scope.frame)) {
+      return whenFree(scope.frame, (frame) =>
+        frame ? joinFrame(core, scope, frame, this, call, request) : this.#start({ ...scope, frame }, request),
+      );
+    }
+    if (statement.looksBack) throw lookBackError(statement.looksBack);
+    const pins = !request.alone && needsPin(statement);
+    const answer =
+      pins || request.streaming
+        ? this.#runPinned(scope, call, request)
+        : dispatch(core, scope, call, asIs, request.work);
+    if (!pins && !statement.setting) return answer;
+    // Statements behind a BEGIN or SET that no server took must not run without it, as they could not on a dead socket.
+    return answer.catch((error) => {
+      if (foundNoServer(call, error)) this.#lose(error);
+      throw error;
+    });
+  }
+
+  async #runPinned(scope: Scope, call: Call, request: Request): Promise<unknown> {
+    const { statement } = call.plan;
+    if (this.#pin && !this.#pin.hasState && !statement.looksBack) {
+      await this.#unpin();
+      call.throwIfCancelled();
+      return this.#start(scope, request);
+    }
+    try {
+      if (!this.#pin) {
+        this.#core.checkOpen();
+        const { pin, answer } = await PinnedConnection.open(this.#core, call, request);
+        this.#keep(pin);
+        if (answer !== undefined) return answer;
+      }
+      const answer = await (this.#pin as PinnedConnection).run(this.#core, call, request);
+      if (discardsAll(statement)) this.settings = SettingList.EMPTY;
+      return answer;
+    } finally {
+      await this.#review();
+    }
+  }
+
+  #keep(pin: PinnedConnection): void {
+    const native = pin.held.connection.native as EventEmitter;
+    const onGone = (): void => void this.#queue.takeLast(() => this.#review());
+    const listeners: [string, (payload: unknown) => void][] = [
+      ['error', onGone],
+      ['end', onGone],
+    ];
+    for (const event of this.#standIn.adapter.forwardedEvents)
+      listeners.push([event, (payload) => this.#owner.emit(event, payload)]);
+    for (const [event, listener] of listeners) native.on(event, listener);
+    this.#pin = pin;
+    this.#stopListening = (): void => {
+      for (const [event, listener] of listeners) native.off(event, listener);
+    };
+  }
+
+  /** Gives the connection back unless it is still needed. */
+  async #review(): Promise<void> {
+    const pin = this.#pin;
+    const cause = pin?.held.connection.failure;
+    if (!pin || (pin.needed && !cause)) return;
+    const { hasState } = pin;
+    await this.#unpin();
+    if (!cause || !hasState) return;
+    const message = `The connection to ${pin.held.node.name} was lost (${describeError(cause)}), and with it this client's transaction, locks and other state`;
+    this.#lose(new ReplicatedDatabaseError('TRANSACTION_LOST', message, cause));
+  }
+
+  #lose(error: Error): void {
+    if (this.#failure) return;
+    this.#failure = error;
+    this.#owner.onLost(error);
+  }
+
+  async #unpin(): Promise<void> {
+    const pin = this.#pin;
+    this.#stopListening?.();
+    this.#pin = this.#stopListening = undefined;
+    await pin?.release();
+  }
+}
+
+function foundNoServer({ history }: Call, error: unknown): boolean {
+  if (history?.passThrough && error === history.lastError) return true;
+  return NO_SERVER_CODES.some((code) => hasCode(error, code));
+}
+
+function closedError(): Error {
+  return new ReplicatedDatabaseError('CLOSED', 'The client has been closed');
+}

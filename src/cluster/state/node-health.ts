@@ -1,0 +1,168 @@
+import type { HealthSettings } from '../../config/settings.js';
+import type { Report } from '../../engines/report.js';
+
+/** A node that has stayed up for this many times its last ban no longer counts as flapping. */
+const STABLE_BAN_MULTIPLE = 10;
+/** The only primary comes back before its ban is over, but after the other nodes had time to show a promotion. */
+const PASSES_FOR_EARLY_RETURN = 2;
+
+export interface Ban {
+  readonly sinceMs: number;
+  readonly untilMs: number;
+  readonly error: Error;
+  /** By `blacklist`: nothing but time or `restore` ends it. */
+  readonly manual: boolean;
+}
+
+/** All that is known of one node. Immutable. */
+export interface NodeHealth {
+  /** The last answer to a probe. */
+  readonly report: Report | undefined;
+  /** When the last probe that has ended, well or not, began. */
+  readonly probedAtMs: number | undefined;
+  /** Probes passed in a row. */
+  readonly passes: number;
+  /** The last probe's error. `refused` says that waiting will not mend it. */
+  readonly failure: { readonly error: Error; readonly refused: boolean } | undefined;
+  /** A probe is overdue. */
+  readonly suspect: boolean;
+  readonly ban: Ban | undefined;
+  readonly lastBanMs: number;
+  readonly upSinceMs: number;
+  /** Rises with each ban and each return. */
+  readonly generation: number;
+  /** Its usual round trip. */
+  readonly latencyMs: number | undefined;
+  readonly lagMs: number | undefined;
+  readonly lagging: boolean;
+  readonly draining: boolean;
+  readonly seenReadOnly: boolean;
+  /** When it was last a replica. */
+  readonly replicaAtMs: number | undefined;
+  /** When it was first seen promoted, for as long as it stays so. */
+  readonly promotedAtMs: number | undefined;
+}
+
+export type Observation =
+  | { readonly type: 'answered'; readonly report: Report; readonly startedAtMs: number; readonly latencyMs: number }
+  | { readonly type: 'failed'; readonly error: Error; readonly refused: boolean; readonly startedAtMs: number }
+  | { readonly type: 'overdue' }
+  | { readonly type: 'connection-lost'; readonly error: Error; readonly generation: number }
+  | { readonly type: 'lag'; readonly lagMs: number | undefined; readonly maxLagMs: number }
+  | { readonly type: 'blacklist'; readonly error: Error; readonly durationMs: number }
+  | { readonly type: 'restore' }
+  | { readonly type: 'drain' };
+
+export interface TransitionContext extends Pick<HealthSettings, 'blacklistMs' | 'maxBlacklistMs'> {
+  readonly nowMs: number;
+  /** Nothing else can take the writes, so keeping it out would only prolong the outage. */
+  readonly onlyPrimary: boolean;
+}
+
+export const UNKNOWN_HEALTH: NodeHealth = {
+  report: undefined,
+  probedAtMs: undefined,
+  passes: 0,
+  failure: undefined,
+  suspect: false,
+  ban: undefined,
+  lastBanMs: 0,
+  upSinceMs: 0,
+  generation: 0,
+  latencyMs: undefined,
+  lagMs: undefined,
+  lagging: false,
+  draining: false,
+  seenReadOnly: false,
+  replicaAtMs: undefined,
+  promotedAtMs: undefined,
+};
+
+/** Returns `health` itself when nothing changes. */
+export function transition(health: NodeHealth, observation: Observation, context: TransitionContext): NodeHealth {
+  switch (observation.type) {
+    case 'answered':
+      return answered(health, observation, context);
+    case 'failed': {
+      const { error, refused, startedAtMs } = observation;
+      return { ...banned(health, error, context), probedAtMs: startedAtMs, failure: { error, refused } };
+    }
+    case 'overdue':
+      return health.suspect || health.ban ? health : { ...health, suspect: true };
+    case 'connection-lost':
+      return observation.generation !== health.generation || health.ban
+        ? health
+        : banned(health, observation.error, context);
+    case 'lag': {
+      const { lagMs, maxLagMs } = observation;
+      // It returns at half the limit, so that a replica that hovers there does not flap.
+      const lagging = lagMs !== undefined && lagMs > (health.lagging ? maxLagMs / 2 : maxLagMs);
+      return lagMs === health.lagMs && lagging === health.lagging ? health : { ...health, lagMs, lagging };
+    }
+    case 'blacklist': {
+      const { nowMs } = context;
+      const ban = { sinceMs: nowMs, untilMs: nowMs + observation.durationMs, error: observation.error, manual: true };
+      return { ...health, ban, suspect: false };
+    }
+    case 'restore':
+      if (!health.ban) return health;
+      if (health.passes > 0 || health.probedAtMs === undefined) return returned({ ...health, lastBanMs: 0 }, context);
+      return { ...health, lastBanMs: 0, ban: { ...health.ban, untilMs: context.nowMs, manual: false } };
+    case 'drain':
+      return { ...health, draining: true };
+  }
+}
+
+function banned(health: NodeHealth, error: Error, context: TransitionContext): NodeHealth {
+  if (health.ban) return { ...health, passes: 0 };
+  const { nowMs, blacklistMs, maxBlacklistMs } = context;
+  const flapping = nowMs - health.upSinceMs < health.lastBanMs * STABLE_BAN_MULTIPLE;
+  const lastBanMs = flapping ? Math.max(blacklistMs, Math.min(health.lastBanMs * 2, maxBlacklistMs)) : blacklistMs;
+  const ban = { sinceMs: nowMs, untilMs: nowMs + lastBanMs, error, manual: false };
+  return { ...health, ban, lastBanMs, passes: 0, suspect: false, generation: health.generation + 1 };
+}
+
+function returned(health: NodeHealth, { nowMs }: TransitionContext): NodeHealth {
+  return { ...health, ban: undefined, upSinceMs: nowMs, generation: health.generation + 1 };
+}
+
+function answered(
+  health: NodeHealth,
+  { report, startedAtMs, latencyMs }: Extract<Observation, { type: 'answered' }>,
+  context: TransitionContext,
+): NodeHealth {
+  const { ban, latencyMs: usualMs = latencyMs } = health;
+  // An answer to a probe that began before the failure says nothing about the time after it.
+  if (ban && !ban.manual && startedAtMs < ban.sinceMs) return health;
+  const next: NodeHealth = {
+    ...health,
+    ...replicaHistory(health, report, context.nowMs),
+    report,
+    probedAtMs: startedAtMs,
+    passes: health.passes + 1,
+    failure: undefined,
+    suspect: false,
+    // One late answer may only double it.
+    latencyMs: usualMs + (Math.min(latencyMs, 5 * usualMs + 5) - usualMs) / (latencyMs < usualMs ? 2 : 4),
+    seenReadOnly: health.seenReadOnly || !report.writable,
+  };
+  if (!ban) return next;
+  const early = context.onlyPrimary && !ban.manual && next.passes >= PASSES_FOR_EARLY_RETURN;
+  return early || context.nowMs >= ban.untilMs ? returned(next, context) : next;
+}
+
+/** A replica that was never read-only and merely has its threads stopped is not promoted. */
+function replicaHistory(
+  health: NodeHealth,
+  { replication, writable }: Report,
+  nowMs: number,
+): Pick<NodeHealth, 'replicaAtMs' | 'promotedAtMs'> {
+  const detached = replication === 'none' || (replication === 'stopped' && health.seenReadOnly);
+  const wasReplica = health.replicaAtMs !== undefined;
+  if (wasReplica && detached && writable) {
+    return { replicaAtMs: health.replicaAtMs, promotedAtMs: health.promotedAtMs ?? nowMs };
+  }
+  const isReplica =
+    wasReplica || replication === 'streaming' || replication === 'stalled' || (replication === 'stopped' && !writable);
+  return { replicaAtMs: isReplica ? nowMs : undefined, promotedAtMs: undefined };
+}

@@ -1,0 +1,70 @@
+import type { Logger } from '../../base/logger.js';
+import type { OnConnect } from '../../engines/query-result.js';
+import type { RoutingSettings } from '../../routing/route.js';
+import type { LogLevel } from '../options/options.js';
+import { readLogger } from '../resolving/resolve-logger.js';
+import { type GivenPool, readPool } from '../resolving/resolve-pools.js';
+import { readRouting } from '../resolving/resolve-routing.js';
+import type { ConsistencySettings, HealthSettings, RedisSettings, Settings } from '../settings.js';
+import { type Given, objectOf } from '../validation/fields.js';
+import type { OptionPath } from '../validation/problems.js';
+import { callback, choice, filledText, flag, listOf, mapOf, timerMs } from '../validation/readers.js';
+import { TOP_LEVEL_SPELLINGS } from './foreign-spellings.js';
+import { CONNECTION_FIELDS, type ConnectionFields } from './read-connection.js';
+import { type GivenNode, readNode } from './read-node.js';
+import { readRedis } from './read-redis.js';
+import { type GivenReplication, readReplication } from './read-replication.js';
+
+interface OptionFields extends ConnectionFields {
+  name: string;
+  replication: GivenReplication;
+  /** Laravel has these two at the top. */
+  write: GivenNode[];
+  read: GivenNode[];
+  pools: Map<string, GivenPool>;
+  onConnect: OnConnect;
+  health: Given<HealthSettings>;
+  failover: Given<Settings['failover']>;
+  consistency: Given<ConsistencySettings>;
+  routing: Given<RoutingSettings>;
+  redis: RedisSettings;
+  prepare: boolean;
+  pipeline: boolean;
+  sqlComments: boolean;
+  logger: Logger | LogLevel;
+}
+
+export type GivenOptions = Given<OptionFields>;
+
+/** Checks each value by itself. What depends on several values is checked when they are merged. */
+export const readOptions: (value: unknown, place: OptionPath) => GivenOptions = objectOf<OptionFields>(
+  {
+    ...CONNECTION_FIELDS,
+    name: filledText,
+    replication: readReplication,
+    write: listOf(readNode),
+    read: listOf(readNode),
+    pools: mapOf(readPool),
+    onConnect: callback,
+    health: objectOf<HealthSettings>({
+      intervalMs: timerMs(1),
+      timeoutMs: timerMs(1),
+      blacklistMs: timerMs(0),
+      maxBlacklistMs: timerMs(0),
+      check: callback,
+    }),
+    failover: objectOf<Settings['failover']>({ followPromotion: flag, waitMs: timerMs(0) }),
+    consistency: objectOf<ConsistencySettings>({
+      mode: choice(['causal', 'sticky', 'eventual']),
+      waitMs: timerMs(0),
+      stickyMs: timerMs(0),
+    }),
+    routing: readRouting,
+    redis: readRedis,
+    prepare: flag,
+    pipeline: flag,
+    sqlComments: flag,
+    logger: readLogger,
+  },
+  TOP_LEVEL_SPELLINGS,
+);

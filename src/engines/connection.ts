@@ -1,0 +1,75 @@
+import type { Socket } from 'node:net';
+import type { Command, Done } from './command.js';
+import type { SettingList } from './setting-list.js';
+
+/**
+ * - `lost`: the connection or the connect failed in a way that speaks against the node.
+ * - `dropped`: the server ended this one connection on purpose.
+ * - `refused`: the login, TLS or `onConnect` failed; waiting will not help.
+ * - `busy`: the server has no connection to spare.
+ * - `conflict`: a standby cancelled the statement to go on with replay.
+ * - `read-only`: a write was refused.
+ * - `needs-primary`: perhaps something that only a primary can do.
+ * - `statement`: anything else; it is the caller's.
+ */
+export type FailureKind =
+  'lost' | 'dropped' | 'refused' | 'busy' | 'conflict' | 'read-only' | 'needs-primary' | 'statement';
+
+export type TextRow = Readonly<Record<string, string | null>>;
+
+export interface RowCursor {
+  /** The next rows; none at the end. One call at a time. */
+  read(): Promise<unknown[]>;
+  /** Drops the remaining rows. Resolves when the connection is free again, or dead. */
+  close(): Promise<void>;
+  /** False if the server goes on sending after `close` unless the statement is cancelled. */
+  readonly stopsAtOnce: boolean;
+}
+
+/** One socket to one node. Its holder sends one command at a time, except while it is pipelined. */
+export interface Connection {
+  readonly dead: boolean;
+  readonly native: unknown;
+  readonly socket: Socket;
+  /** Tells the server behind the address from others. */
+  readonly serverId: string;
+  /** Opened for a replica, so that the server refuses its writes. */
+  readonly readOnly: boolean;
+  readonly canPipeline: boolean;
+  /** As of the last answer, errors included. */
+  readonly inTransaction: boolean;
+  /** Why it is dead. */
+  readonly failure: Error | undefined;
+  /** The callers' settings that are in force on it; undefined when they, or other state, are unknown. */
+  settings: SettingList | undefined;
+
+  /** Never throws. `prepare` is only for a read outside a transaction, which may be sent twice. */
+  send(command: Command, done: Done, prepare?: boolean): void;
+  /** For the library's own questions: every value is text, whatever parsers the user installed. */
+  ask(sql: string): Promise<TextRow[]>;
+  openCursor(command: Command): RowCursor;
+  /** Only while nothing runs. */
+  setPipelined(pipelined: boolean): void;
+  /** Asks the server, over another socket, to stop what runs here. Never rejects. */
+  cancel(signal: AbortSignal): Promise<void>;
+  /** Drops all the state of its server session, outside a transaction. */
+  reset(): Promise<void>;
+  /** Call it after changing settings: renews the read-only guard if `sql` may have lifted it. */
+  afterSetting(sql: string): Promise<void>;
+  /** What an error that `send` or a cursor has just reported means. */
+  diagnose(error: Error): FailureKind;
+  /** Says goodbye to the server. Resolves once the socket is closed, and never rejects. */
+  close(): Promise<void>;
+  /** Drops the socket, and fails what runs on it with `error`. */
+  destroy(error: Error): void;
+}
+
+export function sendCommand(connection: Pick<Connection, 'send'>, command: Command): Promise<unknown> {
+  return new Promise((resolve, reject) => {
+    connection.send(command, (error, answer) => (error ? reject(error) : resolve(answer)));
+  });
+}
+
+export function mayLiftReadOnly(sql: string): boolean {
+  return /read|reset|default/i.test(sql);
+}

@@ -1,0 +1,36 @@
+import { isIP } from 'node:net';
+import type { ConnectionOptions } from 'mysql2';
+import { untilAborted } from '../../base/deadlines.js';
+import type { Connection } from '../connection.js';
+import type { ConnectRequest } from '../engine.js';
+import { finishConnecting, KEEP_ALIVE_DELAY_MS } from '../socket.js';
+import { MySqlConnection } from './connection.js';
+import type { Driver } from './load-driver.js';
+import type { NativeClient } from './wire.js';
+
+export function connect(driver: Driver, { endpoint, password, readOnly, signal }: ConnectRequest): Promise<Connection> {
+  const { host, port, socketPath, user, database, ssl, driverOptions } = endpoint;
+  const config = {
+    keepAliveInitialDelay: KEEP_ALIVE_DELAY_MS,
+    ...driverOptions,
+    host,
+    port,
+    socketPath,
+    user,
+    password,
+    database,
+    // By itself mysql2 accepts a certificate made out to any host.
+    ...(ssl === undefined ? {} : { ssl: ssl && { verifyIdentity: ssl.rejectUnauthorized !== false, ...ssl } }),
+    connectTimeout: 0,
+  };
+  const client = driver.createConnection(config as ConnectionOptions) as unknown as NativeClient;
+  // mysql2 gives TLS no name for an address, and Node would then check the certificate against "localhost".
+  if (ssl && isIP(host)) Object.assign(client.stream, { _host: host });
+  const connection = new MySqlConnection(client, readOnly, async (signal) =>
+    connect(driver, { endpoint, password: await untilAborted(endpoint.password(), signal), readOnly: false, signal }),
+  );
+  return finishConnecting(connection, client.stream, signal, async () => {
+    await new Promise<void>((resolve, reject) => client.connect((error) => (error ? reject(error) : resolve())));
+    await connection.introduce();
+  });
+}

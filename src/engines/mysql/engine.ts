@@ -1,0 +1,41 @@
+import type { ResultSetHeader } from 'mysql2';
+import type { Engine } from '../engine.js';
+import type { Field, QueryResult, Row } from '../query-result.js';
+import { connect } from './connect.js';
+import { diagnoseConnect } from './errors.js';
+import { MySqlInspector } from './inspector.js';
+import { loadDriver } from './load-driver.js';
+
+export function createMySqlEngine(): Engine {
+  const driver = loadDriver();
+  return {
+    dialect: 'mysql',
+    transactionalSettings: false,
+    serializableOnReplica: true,
+    connect: (request) => connect(driver, request),
+    diagnoseConnect,
+    inspect: (connection) => new MySqlInspector(connection),
+    beginStatements: (isolation, readOnly) => [
+      ...(isolation ? [`SET TRANSACTION ISOLATION LEVEL ${isolation.toUpperCase()}`] : []),
+      `START TRANSACTION${readOnly ? ' READ ONLY' : ''}`,
+    ],
+    wasRolledBack: () => false,
+    toResults,
+  };
+}
+
+function toResults(answer: unknown, node: string): QueryResult[] {
+  const [result, fields] = answer as [unknown, unknown[] | undefined];
+  // For several results mysql2 gives a list of field lists, with a gap for each that has no rows.
+  const several = fields !== undefined && (fields[0] === undefined || Array.isArray(fields[0]));
+  if (!several) return [toResult(result, fields, node)];
+  return (result as unknown[]).map((each, index) => toResult(each, fields[index], node));
+}
+
+function toResult(result: unknown, fields: unknown, node: string): QueryResult {
+  if (Array.isArray(result)) {
+    return { rows: result as Row[], rowCount: result.length, fields: fields as Field[], insertId: undefined, node };
+  }
+  const { affectedRows, insertId } = result as ResultSetHeader;
+  return { rows: [], rowCount: Number(affectedRows), fields: [], insertId: insertId || undefined, node };
+}

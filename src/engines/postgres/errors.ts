@@ -1,0 +1,35 @@
+import type { FailureKind } from '../connection.js';
+import type { Engine } from '../engine.js';
+import { isNetworkError } from '../socket.js';
+
+const RECOVERY_CONFLICTS = new Set(['40001', '40P01', '57P04']);
+/** Terminated by an administrator, or for idling inside or outside a transaction, or for too long a transaction. */
+const DROPPED = new Set(['57P01', '57P05', '25P03', '25P04']);
+/** A standby's answers to unlogged tables and SERIALIZABLE, and to the functions of a primary. */
+const NEEDS_PRIMARY = new Set(['0A000', '55000']);
+
+/** The SQLSTATE, if the server sent this error. */
+export function sqlState(error: Error | undefined): string | undefined {
+  return error && 'severity' in error ? (error as NodeJS.ErrnoException).code : undefined;
+}
+
+/** pg's own `query_timeout`, which leaves the statement running. */
+export function isDriverTimeout(error: Error): boolean {
+  return error.message === 'Query read timeout';
+}
+
+export function diagnose(error: Error, dead: boolean): FailureKind {
+  const state = sqlState(error) ?? '';
+  if (dead) return DROPPED.has(state) || RECOVERY_CONFLICTS.has(state) ? 'dropped' : 'lost';
+  if (RECOVERY_CONFLICTS.has(state)) return 'conflict';
+  if (state === '25006') return 'read-only';
+  const isStalePlan = (error as { routine?: string }).routine === 'RevalidateCachedQuery';
+  return NEEDS_PRIMARY.has(state) && !isStalePlan ? 'needs-primary' : 'statement';
+}
+
+export function diagnoseConnect(error: Error): ReturnType<Engine['diagnoseConnect']> {
+  const state = sqlState(error);
+  if (state === '53300') return 'busy';
+  if (state !== undefined) return /^(57|08)/.test(state) ? 'lost' : 'refused';
+  return isNetworkError(error) || /^Connection terminated|^timeout expired/.test(error.message) ? 'lost' : 'refused';
+}

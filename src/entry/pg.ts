@@ -1,1 +1,0 @@
-export { createDriver, createPool, type PgDriver, type PgOptions } from '../compat/pg/create.js';

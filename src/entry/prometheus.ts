@@ -1,1 +1,0 @@
-export { type MetricsOptions, registerMetrics } from '../metrics/register-metrics.js';

@@ -1,0 +1,159 @@
+import { outsideScopes } from '../../base/async-context.js';
+import { hasCode } from '../../base/errors.js';
+import { WaitQueue } from '../../base/wait-queue.js';
+import type { PoolLimits } from '../../config/settings.js';
+import type { Connection } from '../../engines/connection.js';
+import { SettingList } from '../../engines/setting-list.js';
+import type { ConnectionPool } from '../connection-pool.js';
+import type { Lease } from '../lease.js';
+import {
+  PipelinedConnection,
+  type PipelinedConnectionHost,
+  type PipelinedRead,
+  TICK_MS,
+} from './pipelined-connection.js';
+
+const MAX_DEPTH = 64;
+/** Another connection is taken when a read would wait this much longer than a round trip. */
+const MAX_BACKLOG_MS = 2;
+
+export interface PipelineHost {
+  roundTripMs(): number;
+  /** Removes what earlier callers set on the connection. */
+  clean(connection: Connection): Promise<void>;
+}
+
+/**
+ * Runs the quick reads of one pool over a few of its connections. Fewer connections mean larger batches for each system
+ * call, so one is added only when the others fall behind, and never beyond half of the pool.
+ */
+export class Pipeline {
+  readonly #pool: ConnectionPool<Connection>;
+  readonly #limits: PoolLimits;
+  readonly #host: PipelineHost;
+  readonly #connectionHost: PipelinedConnectionHost;
+  readonly #queue: WaitQueue<PipelinedRead>;
+  #connections: PipelinedConnection[] = [];
+  #maxConnections: number;
+  #opening = false;
+  #ticker: NodeJS.Timeout | undefined;
+
+  constructor(pool: ConnectionPool<Connection>, limits: PoolLimits, host: PipelineHost) {
+    this.#pool = pool;
+    this.#limits = limits;
+    this.#host = host;
+    this.#maxConnections = Math.floor(limits.max / 2);
+    this.#queue = new WaitQueue(limits.acquireTimeoutMs, (read) => read.refuse(pool.timeoutError()));
+    this.#connectionHost = { roundTripMs: host.roundTripMs, onReadEnded: (pipelined) => this.#refill(pipelined) };
+  }
+
+  get waiting(): number {
+    return this.#queue.size;
+  }
+
+  get idleConnections(): number {
+    return this.#connections.filter((pipelined) => pipelined.depth === 0 && pipelined.open).length;
+  }
+
+  /** False if the read should use the pool instead. A read that is `alone` on its node takes no connection for the pipeline. */
+  offer(read: PipelinedRead, alone: boolean): boolean {
+    const limitMs = MAX_BACKLOG_MS + this.#host.roundTripMs();
+    let shortest: PipelinedConnection | undefined;
+    let openCount = 0;
+    for (const pipelined of this.#connections) {
+      if (!pipelined.open) continue;
+      if (pipelined.depth < MAX_DEPTH && pipelined.backlogMs <= limitMs) {
+        pipelined.add(read);
+        return true;
+      }
+      openCount++;
+      if (!shortest || pipelined.depth < shortest.depth) shortest = pipelined;
+    }
+    if (!alone && openCount < this.#maxConnections) this.#openConnection();
+    // A burst that has filled the pool is served sooner by the pipelined connection that is on its way.
+    if (!shortest && !(this.#opening && this.#pool.waiting > 0)) return false;
+    if (shortest && shortest.depth < MAX_DEPTH) shortest.add(read);
+    else if (this.#queue.size + this.#pool.waiting < this.#limits.maxWaiting) this.#queue.push(read);
+    else read.refuse(this.#pool.fullError());
+    return true;
+  }
+
+  /** After the pool was closed, which has failed the reads in flight. */
+  close(error: Error): void {
+    this.#maxConnections = 0;
+    clearInterval(this.#ticker);
+    for (const read of this.#queue.drain()) read.refuse(error);
+  }
+
+  #openConnection(): void {
+    if (this.#opening) return;
+    this.#opening = true;
+    this.#pool.acquire({
+      refuse: (error) => {
+        this.#opening = false;
+        // Those who wait keep their own deadlines, which would begin anew in the pool.
+        if (hasCode(error, 'POOL_TIMEOUT') && this.#queue.size > 0) this.#openConnection();
+        else this.#reissueStranded();
+      },
+      grant: (lease) => {
+        const { connection } = lease;
+        if (!connection.canPipeline) this.#maxConnections = 0;
+        const cleaned = connection.settings === SettingList.EMPTY ? Promise.resolve() : this.#host.clean(connection);
+        cleaned
+          .then(
+            () => this.#addConnection(lease),
+            () => lease.discard(),
+          )
+          .then(() => {
+            this.#opening = false;
+            this.#reissueStranded();
+          });
+      },
+    });
+  }
+
+  #addConnection(lease: Lease<Connection>): void {
+    if (this.#maxConnections === 0) {
+      lease.release();
+      return;
+    }
+    const pipelined = new PipelinedConnection(lease, this.#connectionHost);
+    this.#connections.push(pipelined);
+    this.#ticker ??= outsideScopes(() => setInterval(() => this.#tick(), TICK_MS).unref());
+    this.#refill(pipelined);
+  }
+
+  #refill(pipelined: PipelinedConnection): void {
+    if (!pipelined.open) {
+      if (pipelined.depth === 0) this.#endConnection(pipelined);
+      return;
+    }
+    while (this.#queue.size > 0 && pipelined.depth < MAX_DEPTH) {
+      const read = this.#queue.shift() as PipelinedRead;
+      if (!read.abandoned) pipelined.add(read);
+    }
+  }
+
+  #tick(): void {
+    const stallTicks = 1 + Math.floor((2 * this.#host.roundTripMs()) / TICK_MS);
+    for (const pipelined of this.#connections) {
+      if (!pipelined.tick(pipelined.depth === 0 ? 1 : stallTicks)) continue;
+      if (pipelined.depth === 0) this.#endConnection(pipelined);
+      else pipelined.unblock();
+    }
+    this.#reissueStranded();
+    if (this.#connections.length > 0) return;
+    clearInterval(this.#ticker);
+    this.#ticker = undefined;
+  }
+
+  #reissueStranded(): void {
+    if (this.#opening || this.#connections.some((pipelined) => pipelined.open)) return;
+    for (const read of this.#queue.drain()) if (!read.abandoned) read.reissue();
+  }
+
+  #endConnection(pipelined: PipelinedConnection): void {
+    this.#connections = this.#connections.filter((other) => other !== pipelined);
+    pipelined.end();
+  }
+}

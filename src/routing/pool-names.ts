@@ -1,0 +1,2 @@
+export const WRITE_POOL = 'write';
+export const READ_POOL = 'read';

@@ -1,0 +1,351 @@
+import { once } from 'node:events';
+import Cursor from 'pg-cursor';
+import { describe, expect, it, vi } from 'vitest';
+import { ENGINES, waitFor } from '../../../tools/servers/index.js';
+import { failureOf, nextId, sqlFor } from '../../support/traffic.js';
+import { useCluster } from '../../support/use-cluster.js';
+import { calledBack } from './differential.js';
+import { collect, endPool, leasedConnections, STAND_INS } from './drivers.js';
+
+describe.each(ENGINES)('virtual clients on %s', (engine) => {
+  const fixture = useCluster(engine);
+  const postgres = engine === 'postgres';
+  const { p, sleep, series, connectionId, kill } = sqlFor(engine);
+  const setZone = postgres ? "SET TIME ZONE 'Asia/Tokyo'" : "SET time_zone = '+09:00'";
+  const zoneSql = postgres ? "current_setting('timezone')" : '@@time_zone';
+  const tokyo = postgres ? 'Asia/Tokyo' : '+09:00';
+  const lock = postgres ? 'pg_try_advisory_lock(7)::int' : "GET_LOCK('seven', 0)";
+  const unlock = postgres ? 'pg_advisory_unlock(7)::int' : "RELEASE_LOCK('seven')";
+  const cancelSql = postgres ? 'SELECT pg_cancel_backend($1);' : 'KILL QUERY ?';
+  const cancelCode = postgres ? '57014' : 'ER_QUERY_INTERRUPTED';
+
+  const wrap = (raw) => {
+    const query = (...args) =>
+      postgres
+        ? raw.query(...args).then(({ rows }) => rows)
+        : raw
+            .promise()
+            .query(...args)
+            .then(([rows]) => rows);
+    const value = async (expression) => (await query(`SELECT ${expression} AS value`))[0].value;
+    return { raw, query, value, node: () => value(fixture.cluster.nodeSql), id: () => raw.processID ?? raw.threadId };
+  };
+  const start = async (dbOptions?, options?) => {
+    const db = fixture.open(dbOptions);
+    await db.connect();
+    const pool = STAND_INS[engine].createPool(db, options);
+    const lease = async () =>
+      wrap((await calledBack((done) => (postgres ? pool.connect(done) : pool.getConnection(done))))[1]);
+    return { db, pool: wrap(pool), lease, client: await lease() };
+  };
+  const insert = (client, id) => client.query(`INSERT INTO notes VALUES (${id}, 'x')`);
+  const stored = async (id) => (await fixture.cluster.primary.admin(`SELECT * FROM notes WHERE id = ${id}`)).length > 0;
+  const isRunning = async (text) =>
+    (await Promise.all(fixture.cluster.servers.map((server) => server.runningStatements()))).join().includes(text);
+  /** Returns once the first row has been read, with a function that reads the rest. */
+  const openStream = async ({ raw }, sql) => {
+    if (postgres) {
+      const cursor = raw.query(new Cursor(sql));
+      await cursor.read(1);
+      return async () => {
+        while ((await cursor.read(1000)).length > 0);
+      };
+    }
+    const stream = raw.query(sql).stream();
+    await once(stream, 'readable');
+    return () => collect(stream);
+  };
+
+  it("replays a client's SET on each node, for it alone and without holding a connection", async () => {
+    const { db, client, lease } = await start({ pool: { max: 1 } });
+    const other = await lease();
+    await client.query(setZone);
+    expect(leasedConnections(db)).toBe(0);
+    const nodes = new Set();
+    await waitFor(async () => {
+      const [{ zone, node }] = await client.query(`SELECT ${zoneSql} AS zone, ${fixture.cluster.nodeSql} AS node`);
+      expect(zone).toBe(tokyo);
+      for (let round = 0; round < 2; round++) expect(await other.value(zoneSql)).not.toBe(tokyo);
+      return nodes.add(node).size === 2;
+    });
+    await client.query('BEGIN');
+    expect([await client.node(), await client.value(zoneSql)]).toEqual(['primary', tokyo]);
+    await client.query('COMMIT');
+  });
+
+  it.each([undefined, false])(
+    'with resetOnRelease %s, decides whether a SET outlasts its lease',
+    async (resetOnRelease) => {
+      const { client, lease } = await start({}, { resetOnRelease });
+      await client.query(setZone);
+      client.raw.release();
+      expect((await (await lease()).value(zoneSql)) === tokyo).toBe(resetOnRelease === false);
+    },
+  );
+
+  it("gives pool.query's SET to the session, and refuses it outside one", async () => {
+    const { db, pool } = await start();
+    expect((await failureOf(pool.query(setZone))).code).toBe('NEEDS_CONNECTION');
+    expect(await db.session(() => pool.query(setZone).then(() => pool.value(zoneSql)))).toBe(tokyo);
+    expect(await pool.value(zoneSql)).not.toBe(tokyo);
+  });
+
+  it("keeps what the pool's own connect hook has set", async () => {
+    const pool = STAND_INS[engine].createPool(fixture.open());
+    pool.on(postgres ? 'connect' : 'connection', (client) => client.query(setZone, () => {}));
+    for (let round = 0; round < 3; round++) expect(await wrap(pool).value(zoneSql)).toBe(tokyo);
+  });
+
+  it('holds a connection from BEGIN to the end, and while it has a lock', async () => {
+    const { db, client } = await start();
+    const held = [];
+    const steps = ['BEGIN', 'SAVEPOINT s', 'ROLLBACK TO SAVEPOINT s', 'COMMIT', `SELECT ${lock}`, 'BEGIN', 'COMMIT'];
+    for (const sql of [...steps, `SELECT ${unlock}`]) {
+      await client.query(sql);
+      held.push(leasedConnections(db));
+    }
+    expect(held).toEqual([1, 1, 1, 0, 1, 1, 1, 0]);
+  });
+
+  it('refuses, on the pool itself, what needs a connection to stay', async () => {
+    const { pool } = await start();
+    for (const sql of ['BEGIN', `SELECT ${lock}`, 'CREATE TEMPORARY TABLE scratch (n int)'])
+      expect((await failureOf(pool.query(sql))).code).toBe('NEEDS_CONNECTION');
+  });
+
+  it('refuses a lock or READ WRITE in a read-only transaction on a replica', async () => {
+    const { client } = await start();
+    await client.query('START TRANSACTION READ ONLY');
+    expect(await client.node()).toMatch(/^replica/);
+    for (const sql of [`SELECT ${lock}`, 'START TRANSACTION READ WRITE'])
+      expect((await failureOf(client.query(sql))).message).toMatch(/needs the primary/);
+    await client.query('ROLLBACK');
+  });
+
+  it("answers for the last generated id in its transaction, and never with another caller's", async () => {
+    const { client, lease } = await start({ pool: { max: 1 } });
+    await client.query('CREATE TABLE counted (id serial PRIMARY KEY, n int)');
+    const last = postgres ? "currval('counted_id_seq')" : 'LAST_INSERT_ID()';
+    const add = (who) => who.query('INSERT INTO counted (n) VALUES (1)');
+    const refused = async () => expect((await failureOf(client.value(last))).code).toBe('NEEDS_CONNECTION');
+    await add(client);
+    await add(await lease());
+    await refused();
+    await client.query('BEGIN');
+    await refused();
+    await client.query('UPDATE counted SET n = 2');
+    await refused();
+    await add(client);
+    expect(Number(await client.value(last))).toBe(3);
+    await client.query('COMMIT');
+  });
+
+  it('harms no later caller when it is released in a transaction, with a lock', async () => {
+    const { client, lease } = await start({ pool: { max: 1 } });
+    const [lost, kept] = [nextId(), nextId()];
+    await client.query('BEGIN');
+    await client.value(lock);
+    void insert(client, lost);
+    client.raw.release();
+    const next = await lease();
+    await insert(next, kept);
+    expect([await stored(lost), await stored(kept)]).toEqual([false, true]);
+    expect((await fixture.cluster.primary.admin(`SELECT ${lock} AS taken`))[0].taken).toBe(1);
+    expect((await failureOf(client.query('COMMIT'))).code).toBe('CLOSED');
+  });
+
+  it('lets a statement finish after its release, without keeping the next caller waiting', async () => {
+    const { client, lease } = await start();
+    const order = [];
+    const slow = client.query(`SELECT ${sleep(1)}`).then(() => order.push('slow'));
+    client.raw.release();
+    order.push(await (await lease()).value(1));
+    await slow;
+    expect(order).toEqual([1, 'slow']);
+  });
+
+  it('frees the connection of a stream that was left open, and tells one who reads on', async () => {
+    const { db, client, pool } = await start({ pool: { max: 1 } }, { use: 'primary' });
+    const readRest = await openStream(client, series(2_000_000));
+    client.raw.release();
+    expect(await pool.value(1)).toBe(1);
+    expect((await failureOf(readRest())).message).toMatch(/released or closed while/);
+    expect(leasedConnections(db)).toBe(0);
+  });
+
+  it('fails a stream whose replica is lost, and goes on', async () => {
+    const { db, client } = await start();
+    const readRest = await openStream(client, series(5_000_000));
+    const { name } = db.status().nodes.find(({ connections }) => connections.total > connections.idle);
+    fixture.cluster.replicas.find((replica) => replica.name === name).hop.cut();
+    await failureOf(readRest());
+    expect(await client.node()).not.toBe(name);
+  });
+
+  if (!postgres) {
+    it('keeps a SET TRANSACTION that met no transaction from the next caller', async () => {
+      const { client, pool } = await start({ pool: { max: 1 } }, { use: 'primary' });
+      await client.query('SET TRANSACTION READ ONLY');
+      client.raw.release();
+      const other = await pool.raw.promise().getConnection();
+      await other.beginTransaction();
+      expect((await insert(other, nextId()))[0].affectedRows).toBe(1);
+      await other.commit();
+    });
+  }
+
+  it('never goes on outside a transaction whose connection was lost', async () => {
+    const { db, client, lease } = await start();
+    const id = nextId();
+    await client.query('BEGIN');
+    const told = once(client.raw, 'error');
+    await fixture.cluster.primary.admin(kill(await client.value(connectionId)));
+    expect((await told)[0].code).toBe('TRANSACTION_LOST');
+    expect(leasedConnections(db)).toBe(0);
+    for (const attempt of [insert(client, id), client.query('COMMIT')].map(failureOf))
+      expect((await attempt).code).toBe('TRANSACTION_LOST');
+    expect(await stored(id)).toBe(false);
+    client.raw.release();
+    expect(await (await lease()).value(1)).toBe(1);
+  });
+
+  it('runs nothing behind a BEGIN or SET that got no connection', async () => {
+    const { client, lease, pool } = await start({ pool: { max: 1, acquireTimeoutMs: 1500 } }, { use: 'primary' });
+    const [id, other] = [nextId(), await lease()];
+    await other.query('BEGIN');
+    pool.raw.on(postgres ? 'connect' : 'connection', (fresh) => fresh.query(setZone));
+    const failures = await Promise.all([client.query('BEGIN'), insert(client, id), insert(pool, id)].map(failureOf));
+    await other.query('COMMIT');
+    expect(failures[0].code).toBe('POOL_TIMEOUT');
+    expect(failures[1]).toBe(failures[0]);
+    expect(failures[2]).toMatchObject({ code: 'POOL_TIMEOUT' });
+    expect(await stored(id)).toBe(false);
+    expect(await pool.value(zoneSql)).toBe(tokyo);
+  });
+
+  it("cancels by a client's id its own statement, and none of a later lease", async () => {
+    const { client, pool, lease } = await start();
+    const id = client.id();
+    const slow = failureOf(client.query(`SELECT ${sleep(41)}`));
+    const queued = client.value(1);
+    await waitFor(() => isRunning('(41)'));
+    await pool.query(cancelSql, [id]);
+    expect([(await slow).code, await queued]).toEqual([cancelCode, 1]);
+    await waitFor(async () => !(await isRunning('(41)')));
+    client.raw.release();
+    const next = await lease();
+    expect(next.raw).toBe(client.raw);
+    const [slept] = await Promise.all([next.value(sleep(0.3)), pool.query(cancelSql, [id])]);
+    expect(slept).toBe(postgres ? '' : 0);
+  });
+
+  it('ends a client that is killed by its id, and rolls back', async () => {
+    const { db, client, pool } = await start();
+    const id = nextId();
+    await client.query('BEGIN');
+    await insert(client, id);
+    await pool.query(kill(client.id()));
+    await failureOf(client.query('COMMIT'));
+    await waitFor(() => leasedConnections(db) === 0);
+    expect(await stored(id)).toBe(false);
+  });
+
+  it("keeps a client that has asked for the server's id where a cancel by that id arrives", async () => {
+    const { client, pool } = await start();
+    const id = await client.value(connectionId);
+    const slow = failureOf(client.query(`SELECT ${sleep(42)} FROM items`));
+    await waitFor(() => isRunning('(42)'));
+    await pool.query(cancelSql, [id]);
+    expect((await slow).code).toBe(cancelCode);
+    client.raw.release();
+  });
+
+  it("stops a statement on its server at the driver's timeout", async () => {
+    const { client } = await start();
+    const sql = `SELECT ${sleep(43)}`;
+    const error = await failureOf(client.query(postgres ? { text: sql, query_timeout: 300 } : { sql, timeout: 300 }));
+    expect(error.code).toBe('QUERY_TIMEOUT');
+    await waitFor(async () => !(await isRunning('(43)')));
+    expect(await client.value(1)).toBe(1);
+  });
+
+  it('runs callbacks, events and queued statements in the scope of their own caller', async () => {
+    const { db, client, pool } = await start();
+    const askFrom = (listen) => new Promise((resolve) => listen(() => resolve(pool.node())));
+    const onRow = (then) =>
+      postgres
+        ? client.raw.query(new Cursor('SELECT 1')).read(5, then)
+        : client.raw.query('SELECT 1').on('result', then);
+    const answers = await Promise.all([
+      client.node(),
+      db.withPrimary(() => client.node()),
+      db.withPrimary(() => askFrom((then) => client.raw.query('SELECT 1', then))),
+      askFrom((then) => client.raw.query('SELECT 1', then)),
+      db.withPrimary(() => askFrom(onRow)),
+    ]);
+    expect(answers.map((node) => node === 'primary')).toEqual([false, true, true, false, true]);
+  });
+
+  it('sends the values as they were at the call', async () => {
+    const { client } = await start();
+    const values = ['first'];
+    const answer = client.query(`SELECT ${p(1)} AS value`, values);
+    values[0] = 'second';
+    expect(await answer).toEqual([{ value: 'first' }]);
+  });
+
+  it('joins db.transaction with its settings, or says why it cannot', async () => {
+    const { db, client } = await start();
+    const driverOptions = postgres ? { application_name: 'other' } : { timezone: 'Z' };
+    const different = wrap(STAND_INS[engine].createPool(db, { driverOptions }));
+    const id = nextId();
+    await client.query(setZone);
+    const undone = db.transaction(async () => {
+      await insert(client, id);
+      expect((await db.query(`SELECT * FROM notes WHERE id = ${id}`)).rowCount).toBe(1);
+      expect(await client.value(zoneSql)).toBe(tokyo);
+      expect((await failureOf(client.query('BEGIN'))).code).toBe('INVALID_ARGUMENT');
+      expect((await failureOf(different.value(1))).message).toContain(Object.keys(driverOptions)[0]);
+      throw new Error('body');
+    });
+    expect((await failureOf(undone)).message).toBe('body');
+    expect(await stored(id)).toBe(false);
+  });
+
+  it("shares the database's connections where its options agree with theirs", async () => {
+    const driverOptions = postgres ? { application_name: 'shop' } : { timezone: 'Z' };
+    const { db, client } = await start({ driverOptions }, { driverOptions: { ...driverOptions, compress: false } });
+    expect(await db.transaction(() => client.node())).toBe('primary');
+  });
+
+  it.each([false, true])('with closeDatabase %s, decides whether end closes the database', async (closeDatabase) => {
+    const { db, client, pool } = await start({}, { closeDatabase });
+    client.raw.release();
+    await endPool(pool.raw);
+    const outcome = await db.query('SELECT 1').catch(({ code }) => code);
+    expect(outcome === 'CLOSED').toBe(closeDatabase);
+  });
+
+  it('refuses by name what it cannot honour', async () => {
+    const logger = { debug() {}, info() {}, warn: vi.fn(), error() {} };
+    const db = fixture.open({ logger });
+    const { createPool, createDriver } = STAND_INS[engine];
+    const withOptions = (driverOptions) => () => createPool(db, { driverOptions });
+    const { url } = fixture.cluster.primary;
+    expect(() => createPool({})).toThrow('Expected a ReplicatedDatabase');
+    expect(() => STAND_INS[postgres ? 'mysql' : 'postgres'].createDriver(db)).toThrow(`not ${engine}`);
+    expect(() => createPool(db, { user: 'primary' })).toThrow(/Unknown option of createPool "user"/);
+    expect(() => createDriver(db, { use: 'reports' })).toThrow(/Unknown group "reports"/);
+    expect(withOptions({ stream: () => {} })).toThrow('"stream"');
+    expect(withOptions({ ssl: {} })).toThrow('"ssl"');
+    expect(withOptions(postgres ? { connectionString: `${url}?sslmode=require` } : { uri: `${url}?ssl={}` })).toThrow(
+      '"ssl"',
+    );
+    createPool(db, { driverOptions: { database: 'elsewhere' } });
+    expect(logger.warn).toHaveBeenCalledWith({ asked: 'elsewhere', used: 'app' }, expect.any(String));
+    if (postgres) return;
+    expect(() => createDriver(db).createPoolCluster()).toThrow('createPoolCluster');
+    const connection = createDriver(db).createConnection({}).promise();
+    expect((await failureOf(connection.changeUser({}))).message).toContain('changeUser');
+  });
+});

@@ -1,0 +1,25 @@
+import { describe, expect, test } from 'vitest';
+import { ENGINES, waitFor } from '../../../tools/servers/index.js';
+import { statusOf, whoAnswers } from '../../support/traffic.js';
+import { useCluster } from '../../support/use-cluster.js';
+
+describe.each(ENGINES)('sequences from the chaos run, on %s', (engine) => {
+  const fixture = useCluster(engine);
+
+  test('a replica that is promoted during its ban is followed without sitting the ban out', async () => {
+    const { cluster } = fixture;
+    const [heir] = cluster.replicas;
+    const db = fixture.open({ health: { blacklistMs: 600_000 } });
+    await db.connect();
+    heir.hop.cut();
+    await waitFor(() => statusOf(db, heir.name).state === 'blacklisted');
+    heir.hop.heal();
+    const accepted = heir.hop.accepted;
+    await waitFor(async () => heir.hop.accepted > accepted && (await heir.appConnections()) > 0);
+
+    cluster.primary.hop.cut();
+    await waitFor(() => statusOf(db, 'primary').state === 'blacklisted');
+    await heir.promote();
+    expect(await whoAnswers(db, cluster, { use: 'primary' })).toBe(heir.name);
+  });
+});

@@ -1,0 +1,33 @@
+import { describe, expect, test } from 'vitest';
+import { check } from '../../../tools/chaos/check.js';
+import { examples } from '../../../tools/chaos/report.js';
+import { runChaos } from '../../../tools/chaos/run.js';
+import { type Episode, planSchedule } from '../../../tools/chaos/schedule.js';
+import { ENGINES } from '../../../tools/servers/index.js';
+
+/** Its short schedule has each main fault and a promotion that loses writes, on both engines. */
+const SEED = 51;
+const DURATION_MS = 8000;
+const TIMEOUT_MS = 180_000;
+
+describe.each(ENGINES)('chaos on %s', { timeout: TIMEOUT_MS }, (engine) => {
+  test('a short seed breaks no promise', async () => {
+    const history = await runChaos({ engine, seed: SEED, schedule: planSchedule(SEED, DURATION_MS, engine) });
+    expect(examples(check(history))).toEqual([]);
+
+    const kinds = history.faults.map(({ kind }) => kind);
+    expect(kinds).toEqual(expect.arrayContaining(['kill', 'cut', 'freeze', 'delay', 'pause']));
+    const [{ from, to }] = history.promotions;
+    expect(new Set(history.ledger.map(({ node }) => node))).toEqual(new Set([from, to]));
+    const scopes = history.reads.map(({ follows }) => follows?.rowsSeen && follows.scope);
+    expect([...new Set(scopes)]).toEqual(expect.arrayContaining(['instance', 'session', 'token']));
+  });
+});
+
+test('the checker catches eventual consistency over paused replicas', { timeout: TIMEOUT_MS }, async () => {
+  const faults = ([1, 2] as const).map((seat) => ({ kind: 'pause' as const, seat, afterMs: 0, forMs: 2000 }));
+  const schedule: Episode[] = [{ calmMs: 0, faults }];
+  const options = { consistency: { mode: 'eventual' } } as const;
+  const { violations } = check(await runChaos({ engine: 'postgres', seed: SEED, schedule, options }));
+  expect(new Set(violations.map(({ rule }) => rule))).toEqual(new Set(['stale']));
+});
