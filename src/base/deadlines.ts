@@ -6,7 +6,7 @@ const STEP_MS = 50;
  * A timer for judging a peer. It counts only time in which the event loop was turning, and lets pending I/O be read
  * before it fires, so that a stall of this process is not blamed on the peer. Returns the function that cancels it.
  */
-export function startPatientTimer(durationMs: number, onExpiry: () => void): () => void {
+export function startAwakeTimer(durationMs: number, onExpiry: () => void): () => void {
   let remainingMs = durationMs;
   let cancelled = false;
   let timer: NodeJS.Timeout;
@@ -31,7 +31,7 @@ export function startPatientTimer(durationMs: number, onExpiry: () => void): () 
 /** Settles as `work` does, or as `onExpiry` does once the time is up. */
 export function withDeadline<T, U>(work: Promise<T>, timeoutMs: number, onExpiry: () => U): Promise<T | U> {
   return new Promise((resolve, reject) => {
-    const cancel = startPatientTimer(timeoutMs, () => {
+    const cancel = startAwakeTimer(timeoutMs, () => {
       try {
         resolve(onExpiry());
       } catch (error) {

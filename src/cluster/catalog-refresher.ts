@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { outsideScopes } from '../base/async-context.js';
 import { describeError } from '../base/errors.js';
 import type { Logger } from '../base/logger.js';
-import type { PlanCache } from '../routing/plan-cache.js';
+import type { Plan, PlanCache } from '../routing/plan-cache.js';
 import type { Cluster } from './cluster.js';
 
 const REFRESH_INTERVAL_MS = 60_000;
@@ -27,7 +27,13 @@ export class CatalogRefresher {
     this.#logger = logger;
   }
 
-  invalidate(): void {
+  /** Undefined if the statement can be routed now. `caller` is an identity: a session, or the instance outside any. */
+  whenCurrent(plan: Plan, _caller: object): Promise<void> | undefined {
+    return this.stale && plan.statement.access !== 'write' ? this.refresh() : undefined;
+  }
+
+  /** DDL of these callers has been committed. */
+  invalidate(_callers: Iterable<object>): void {
     this.#invalidations++;
     this.stale = true;
   }

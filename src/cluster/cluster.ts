@@ -4,6 +4,7 @@ import { ReplicatedDatabaseError } from '../base/errors.js';
 import type { NodeSettings, Settings } from '../config/settings.js';
 import type { Engine } from '../engines/engine.js';
 import { READ_POOL, WRITE_POOL } from '../routing/pool-names.js';
+import type { AttemptFailure } from '../routing/retry-rule.js';
 import type { EventPublisher } from './events/events.js';
 import { StateChangePublisher } from './events/state-change-publisher.js';
 import { Monitor } from './monitoring/monitor.js';
@@ -95,6 +96,18 @@ export class Cluster {
     if (hadPrimary && this.view.writers.length === 0) this.hurry();
     if (observation.type === 'answered' && node.state === 'up' && this.#phase === 'serving')
       node.connections(undefined).pool.fill();
+  }
+
+  /**
+   * A caller's statement or connect has failed. One lost connection bans a replica, since others can take its reads. A
+   * primary is banned only if it cannot be reached anew, and a connection ended on purpose is only a reason to look.
+   */
+  reportFailure(node: Node, generation: number, kind: AttemptFailure, error: Error, wasConnected: boolean): void {
+    if ((kind !== 'lost' && kind !== 'dropped') || generation !== node.health.generation) return;
+    if (kind === 'lost' && !(node.isPrimary && wasConnected))
+      this.observe(node, { type: 'connection-lost', error, generation });
+    else if (kind === 'lost') node.retireConnections();
+    this.monitor(node).probeSoon();
   }
 
   /** Other app servers have followed a promotion to this node. It is believed only as far as probes bear it out. */

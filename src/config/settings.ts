@@ -47,6 +47,7 @@ export interface PoolSettings {
   /** Undefined for none, and for the write pool. Fallbacks never form a circle. */
   readonly fallback: Fallback | undefined;
   readonly maxLagMs: number;
+  readonly avoidSlow: boolean;
 }
 
 export interface NodeSettings {
@@ -63,6 +64,7 @@ export interface HealthSettings {
   readonly timeoutMs: number;
   readonly blacklistMs: number;
   readonly maxBlacklistMs: number;
+  readonly abandonAfterMs: number;
   readonly check: HealthCheck | undefined;
 }
 
@@ -89,7 +91,7 @@ export interface Settings {
   readonly discovery: DiscoverySettings | undefined;
   readonly onConnect: OnConnect | undefined;
   readonly health: HealthSettings;
-  readonly failover: { readonly followPromotion: boolean; readonly waitMs: number };
+  readonly failover: { readonly followPromotion: boolean; readonly waitMs: number; readonly readRetries: number };
   readonly consistency: ConsistencySettings;
   readonly routing: RoutingSettings;
   readonly redis: RedisSettings | undefined;

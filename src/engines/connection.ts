@@ -1,19 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Command, Done } from './command.js';
+import type { FailureKind } from './failure-kind.js';
 import type { SettingList } from './setting-list.js';
-
-/**
- * - `lost`: the connection or the connect failed in a way that speaks against the node.
- * - `dropped`: the server ended this one connection on purpose.
- * - `refused`: the login, TLS or `onConnect` failed; waiting will not help.
- * - `busy`: the server has no connection to spare.
- * - `conflict`: a standby cancelled the statement to go on with replay.
- * - `read-only`: a write was refused.
- * - `needs-primary`: perhaps something that only a primary can do.
- * - `statement`: anything else; it is the caller's.
- */
-export type FailureKind =
-  'lost' | 'dropped' | 'refused' | 'busy' | 'conflict' | 'read-only' | 'needs-primary' | 'statement';
 
 export type TextRow = Readonly<Record<string, string | null>>;
 

@@ -1,6 +1,7 @@
 import type { SqlDialect } from '../sql/statement.js';
-import type { Connection, FailureKind } from './connection.js';
+import type { Connection } from './connection.js';
 import type { Endpoint } from './endpoint.js';
+import type { FailureKind } from './failure-kind.js';
 import type { QueryResult } from './query-result.js';
 import type { Inspector } from './report.js';
 

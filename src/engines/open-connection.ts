@@ -1,9 +1,10 @@
 import { outsideScopes } from '../base/async-context.js';
-import { startPatientTimer, untilAborted } from '../base/deadlines.js';
+import { startAwakeTimer, untilAborted } from '../base/deadlines.js';
 import { describeError, toError } from '../base/errors.js';
-import { type Connection, type FailureKind, sendCommand } from './connection.js';
+import { type Connection, sendCommand } from './connection.js';
 import type { Endpoint } from './endpoint.js';
 import { type Engine, toResult } from './engine.js';
+import type { FailureKind } from './failure-kind.js';
 import type { NodeConnection, QueryResult, Values } from './query-result.js';
 
 /** Carries the meaning of a failed connect through the pool. Callers get its `cause`. */
@@ -39,7 +40,7 @@ async function open({ engine, node, endpoint, readOnly, timeoutMs, ...request }:
   const { signal } = controller;
   const forwardAbort = (): void => controller.abort(request.signal.reason);
   request.signal.addEventListener('abort', forwardAbort);
-  const cancelTimer = startPatientTimer(timeoutMs, () => {
+  const cancelTimer = startAwakeTimer(timeoutMs, () => {
     const message = `No connection to ${node} within ${timeoutMs} ms (pool.connectTimeoutMs): ${step} did not finish`;
     controller.abort(Object.assign(new Error(message), { code: 'ETIMEDOUT' }));
   });

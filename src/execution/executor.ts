@@ -166,7 +166,7 @@ export class Executor {
     const { plan, context, command } = call;
     const { setting, changesSchema } = plan.statement;
     if (call.route.write) recorder.wrote(context.part, node, true, endedAtMs);
-    if (changesSchema) recorder.schemaChanged();
+    if (changesSchema) recorder.schemaChanged([context.part]);
     if (setting) context.settingOwner?.addSetting(toSetting(command, setting));
     // With settings of its own, the refusal may have been due to them.
     if (call.route === REFUSED_BY_REPLICA && context.settings.entries.length === 0) plan.verdict = REFUSED_BY_REPLICA;

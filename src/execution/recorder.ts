@@ -4,7 +4,6 @@ import type { CatalogRefresher } from '../cluster/catalog-refresher.js';
 import type { Cluster } from '../cluster/cluster.js';
 import type { EventPublisher } from '../cluster/events/events.js';
 import type { Node } from '../cluster/node/node.js';
-import type { AttemptFailure } from '../routing/retry-rule.js';
 import type { SessionPart } from '../session/session-part.js';
 import type { Call } from './call.js';
 
@@ -72,8 +71,8 @@ export class Recorder {
     if (acknowledged) this.#cluster.lastWriteAtMs = atMs;
   }
 
-  schemaChanged(): void {
-    this.#catalog.invalidate();
+  schemaChanged(parts: Iterable<SessionPart>): void {
+    this.#catalog.invalidate(parts);
   }
 
   answered(call: Call, node: Node, atMs: number): void {
@@ -97,18 +96,6 @@ export class Recorder {
     };
     this.#events.logger.debug(facts, 'a statement failed');
     this.#events.emit('query:error', { ...facts, sql: call.command.sql });
-  }
-
-  /**
-   * One lost connection bans a replica, since others can take its reads. A primary is banned only if it cannot be
-   * reached anew, and a connection that the server ended on purpose is only a reason to look.
-   */
-  blame(node: Node, generation: number, kind: AttemptFailure, error: Error, wasConnected: boolean): void {
-    if ((kind !== 'lost' && kind !== 'dropped') || generation !== node.health.generation) return;
-    if (kind === 'lost' && !(node.isPrimary && wasConnected))
-      this.#cluster.observe(node, { type: 'connection-lost', error, generation });
-    else if (kind === 'lost') node.retireConnections();
-    this.#cluster.monitor(node).probeSoon();
   }
 }
 

@@ -31,7 +31,7 @@ export async function recover(call: Call, attempt: Attempt, cluster: Cluster, re
     atomic: statement.single && statement.reason !== 'CALL',
     needsPrimary: route.pool === WRITE_POOL,
   });
-  recorder.blame(node, generation, kind, error, sent);
+  cluster.reportFailure(node, generation, kind, error, sent);
   // Even a write that failed may have changed something: several statements, a procedure, a table without rollback.
   if (route.write && sent && action !== 'find-primary') recorder.wrote(context.part, node, false, attempt.endedAtMs);
   if (action === 'outcome-unknown') throw outcomeUnknown(node, 'A write', error);

@@ -6,6 +6,7 @@ import type { RoutingSettings } from './route.js';
 import { routeByStatement, type Verdict } from './route.js';
 import { shapeOf } from './shape.js';
 import { SpeedProfile } from './speed-profile.js';
+import { type Traits, traitsOf } from './traits.js';
 
 const MAX_PLANS = 2000;
 const MAX_SHAPES = 10_000;
@@ -21,6 +22,8 @@ export interface Plan {
   runs: number;
   /** Overwritten when a replica refuses the statement, until the catalog changes. */
   verdict: Verdict;
+  /** Current after `PlanCache.verdict`. */
+  traits: Traits;
   catalog: Catalog | undefined;
 }
 
@@ -47,6 +50,7 @@ export class PlanCache {
       statement,
       profile: cacheable && statement.access === 'read' ? this.#profileOf(sql) : new SpeedProfile(),
       runs: 0,
+      traits: traitsOf(statement),
       verdict: routeByStatement(statement, this.#settings, catalog),
       catalog,
     };

@@ -1,4 +1,4 @@
-import type { FailureKind } from '../engines/connection.js';
+import type { FailureKind } from '../engines/failure-kind.js';
 
 /**
  * Beyond what a connection reports:
@@ -33,6 +33,10 @@ export function chooseRetryAction({ kind, sent, write, onPrimary, atomic, needsP
     case 'silent':
     case 'unfit':
       return write && sent ? 'outcome-unknown' : 'again';
+    case 'unavailable':
+      return 'again';
+    case 'unreplicated':
+      return 'outcome-unknown';
     case 'refused':
     case 'busy':
       return needsPrimary ? 'fail' : 'again';

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { nowMs } from '../base/clock.js';
-import { ignore, startPatientTimer, withDeadline } from '../base/deadlines.js';
+import { ignore, startAwakeTimer, withDeadline } from '../base/deadlines.js';
 import type { Cluster } from '../cluster/cluster.js';
 import type { Node } from '../cluster/node/node.js';
 import { comparable, covers, merge, type Position } from '../engines/position.js';
@@ -158,7 +158,7 @@ export class CausalReads {
         cancelTimer();
         resolve(found);
       };
-      const cancelTimer = startPatientTimer(this.#waitMs, () => finish(false));
+      const cancelTimer = startAwakeTimer(this.#waitMs, () => finish(false));
       const ask = async (node: Node): Promise<void> => {
         for (let pauseMs = 0; !over; pauseMs = Math.min(pauseMs + 1, MAX_POLL_PAUSE_MS)) {
           await this.#cluster.monitor(node).lookUpPosition();

@@ -15,8 +15,8 @@ test('defaults', () => {
     dialect: 'postgres',
     name: 'db1:5432/shop',
     named: false,
-    health: { intervalMs: 500, timeoutMs: 2000, blacklistMs: 1000, maxBlacklistMs: 30_000 },
-    failover: { followPromotion: true, waitMs: 10_000 },
+    health: { intervalMs: 500, timeoutMs: 2000, blacklistMs: 1000, maxBlacklistMs: 30_000, abandonAfterMs: 30_000 },
+    failover: { followPromotion: true, waitMs: 10_000, readRetries: 2 },
     consistency: { mode: 'causal', waitMs: 20, stickyMs: 2000 },
     routing: { reads: 'replica', primaryTables: [], pinReplica: false },
     prepare: true,
@@ -38,8 +38,13 @@ test('defaults', () => {
     },
   ]);
   expect(Object.fromEntries(settings.pools)).toEqual({
-    write: { algorithm: 'priority', fallback: undefined, maxLagMs: 10_000 },
-    read: { algorithm: 'round-robin', fallback: { pool: 'write', maxConcurrent: Infinity }, maxLagMs: 10_000 },
+    write: { algorithm: 'priority', fallback: undefined, maxLagMs: 10_000, avoidSlow: false },
+    read: {
+      algorithm: 'round-robin',
+      fallback: { pool: 'write', maxConcurrent: Infinity },
+      maxLagMs: 10_000,
+      avoidSlow: true,
+    },
   });
   expect(settings.logger.isLevelEnabled?.('error')).toBe(false);
 });

@@ -1,9 +1,10 @@
 import { outsideScopes } from '../../base/async-context.js';
 import { nowMs } from '../../base/clock.js';
 import { CoalescedTask } from '../../base/coalesced-task.js';
-import { ignore, startPatientTimer, withDeadline } from '../../base/deadlines.js';
+import { ignore, startAwakeTimer, withDeadline } from '../../base/deadlines.js';
 import { toError } from '../../base/errors.js';
 import type { HealthSettings } from '../../config/settings.js';
+import type { TextRow } from '../../engines/connection.js';
 import type { Engine } from '../../engines/engine.js';
 import { ConnectFailure, toNodeConnection } from '../../engines/open-connection.js';
 import type { Catalog } from '../../engines/report.js';
@@ -85,6 +86,15 @@ export class Monitor {
   /** Resolves after a look-up that begins from now on has updated `node.positions`, or has failed. */
   lookUpPosition(): Promise<void> {
     return this.#lookUps.request();
+  }
+
+  /** A quick question to one server, over the probe's connection. Undefined if that leads elsewhere, or on a failure. */
+  ask(serverId: string, sql: string): Promise<TextRow[] | undefined> {
+    return this.#line.inTurn(async () => {
+      const line = this.#line.current;
+      if (line?.connection.serverId !== serverId) return undefined;
+      return this.#watched(line, nowMs(), () => line.connection.ask(sql)).catch(ignore);
+    });
   }
 
   /** Undefined if the node does not answer. A large catalog is no reason to doubt the node. */
@@ -190,7 +200,7 @@ export class Monitor {
       if (waitedMs < timeoutMs) {
         if (waitedMs > 0 && quietFor(overdueMs)) this.#host.observe({ type: 'overdue' });
         const stepMs = Math.min(overdueMs, timeoutMs - waitedMs);
-        cancel = startPatientTimer(stepMs, () => check(waitedMs + stepMs));
+        cancel = startAwakeTimer(stepMs, () => check(waitedMs + stepMs));
         return;
       }
       const message = `${name} did not answer within ${timeoutMs} ms (health.timeoutMs)`;

@@ -110,6 +110,8 @@ export interface PoolOptions extends ConnectionOptions, PoolLimitOptions {
   fallback?: OptionValue<boolean | string | FallbackOptions>;
   /** A replica further behind takes no reads. Default 10 s. */
   maxLagMs?: OptionValue<number>;
+  /** Steer reads away from a node far slower than its peers. Default true, except for `hash`, `priority` and a scheduler. */
+  avoidSlow?: OptionValue<boolean>;
 }
 
 export interface HealthOptions {
@@ -121,6 +123,8 @@ export interface HealthOptions {
   blacklistMs?: OptionValue<number>;
   /** Where the doubling stops. Default 30 s, or `blacklistMs` if that is more. */
   maxBlacklistMs?: OptionValue<number>;
+  /** Sent writes and open transactions are given up after this long without a sign of life. Default 30 s. */
+  abandonAfterMs?: OptionValue<number>;
   /** Runs with each probe, and fails it by returning `false` or throwing. */
   check?: OptionValue<HealthCheck>;
 }
@@ -130,6 +134,8 @@ export interface FailoverOptions {
   followPromotion?: OptionValue<boolean>;
   /** How long an unsent write waits for a primary. Default 10 s. */
   waitMs?: OptionValue<number>;
+  /** How often a read that has reached a live server is sent again. Default 2. */
+  readRetries?: OptionValue<number>;
 }
 
 export interface ConsistencyOptions {

@@ -8,7 +8,7 @@ import { readRouting } from '../resolving/resolve-routing.js';
 import type { ConsistencySettings, HealthSettings, RedisSettings, Settings } from '../settings.js';
 import { type Given, objectOf } from '../validation/fields.js';
 import type { OptionPath } from '../validation/problems.js';
-import { callback, choice, filledText, flag, listOf, mapOf, timerMs } from '../validation/readers.js';
+import { callback, choice, filledText, flag, listOf, mapOf, timerMs, wholeNumber } from '../validation/readers.js';
 import { TOP_LEVEL_SPELLINGS } from './foreign-spellings.js';
 import { CONNECTION_FIELDS, type ConnectionFields } from './read-connection.js';
 import { type GivenNode, readNode } from './read-node.js';
@@ -51,9 +51,14 @@ export const readOptions: (value: unknown, place: OptionPath) => GivenOptions = 
       timeoutMs: timerMs(1),
       blacklistMs: timerMs(0),
       maxBlacklistMs: timerMs(0),
+      abandonAfterMs: timerMs(1),
       check: callback,
     }),
-    failover: objectOf<Settings['failover']>({ followPromotion: flag, waitMs: timerMs(0) }),
+    failover: objectOf<Settings['failover']>({
+      followPromotion: flag,
+      waitMs: timerMs(0),
+      readRetries: wholeNumber(0),
+    }),
     consistency: objectOf<ConsistencySettings>({
       mode: choice(['causal', 'sticky', 'eventual']),
       waitMs: timerMs(0),

@@ -7,12 +7,13 @@ import type { Fallback, PoolLimits, PoolSettings } from '../settings.js';
 import { didYouMean } from '../validation/did-you-mean.js';
 import { type Given, objectOf } from '../validation/fields.js';
 import type { OptionPath } from '../validation/problems.js';
-import { choice, filledText, isRecord, numberWhere, type Reader, wholeNumber } from '../validation/readers.js';
+import { choice, filledText, flag, isRecord, numberWhere, type Reader, wholeNumber } from '../validation/readers.js';
 
 interface PoolFields extends ConnectionFields, PoolLimits {
   algorithm: AlgorithmName | Scheduler;
   fallback: Fallback | false;
   maxLagMs: number;
+  avoidSlow: boolean;
 }
 
 export type GivenPool = Given<PoolFields>;
@@ -50,6 +51,7 @@ export const readPool: Reader<GivenPool> = objectOf<PoolFields>(
     ...LIMIT_FIELDS,
     algorithm: readAlgorithm,
     fallback: readFallback,
+    avoidSlow: flag,
     maxLagMs: numberWhere((ms) => ms > 0, 'a number of milliseconds above 0, or Infinity'),
   },
   { ...LIMIT_SPELLINGS, aliases: { ...CONNECTION_SPELLINGS.aliases, ...LIMIT_SPELLINGS.aliases } },
@@ -87,8 +89,12 @@ function resolvePool(name: string, given: GivenPool, place: OptionPath): PoolSet
   for (const key of ['fallback', 'maxLagMs'] as const) {
     if (isWrite && given[key]) place.at(key).report('Is for pools of replicas only.');
   }
+  const algorithm = given.algorithm ?? (isWrite ? 'priority' : 'round-robin');
+  // These are chosen for where they send a statement, which speed must not overrule.
+  const placesByRule = algorithm === 'hash' || algorithm === 'priority' || typeof algorithm !== 'string';
   return Object.freeze({
-    algorithm: given.algorithm ?? (isWrite ? 'priority' : 'round-robin'),
+    algorithm,
+    avoidSlow: given.avoidSlow ?? !placesByRule,
     fallback: isWrite || given.fallback === false ? undefined : (given.fallback ?? TO_PRIMARY),
     maxLagMs: given.maxLagMs ?? DEFAULT_MAX_LAG_MS,
   });

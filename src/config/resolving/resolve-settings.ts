@@ -20,9 +20,10 @@ const DEFAULT_HEALTH: HealthSettings = {
   timeoutMs: 2000,
   blacklistMs: 1000,
   maxBlacklistMs: 30_000,
+  abandonAfterMs: 30_000,
   check: undefined,
 };
-const DEFAULT_FAILOVER: Settings['failover'] = { followPromotion: true, waitMs: 10_000 };
+const DEFAULT_FAILOVER: Settings['failover'] = { followPromotion: true, waitMs: 10_000, readRetries: 2 };
 const DEFAULT_CONSISTENCY: ConsistencySettings = { mode: 'causal', waitMs: 20, stickyMs: 2000 };
 const DEFAULT_DISCOVER_INTERVAL_MS: number = 5000;
 

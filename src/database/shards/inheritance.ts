@@ -30,8 +30,8 @@ export function withoutOtherGroups(given: GivenOptions, keeps: (group: string) =
 export function inherit(allShared: GivenOptions, own: GivenOptions): GivenOptions {
   const shared = withoutOtherGroups(allShared, (group) => groupsOf(own).includes(group));
   const pools = new Map(own.pools);
-  for (const [name, { algorithm, fallback, maxLagMs }] of own.pools === null ? [] : (shared.pools ?? []))
-    pools.set(name, { ...overlay<GivenPool>({}, { algorithm, fallback, maxLagMs }), ...pools.get(name) });
+  for (const [name, { algorithm, fallback, maxLagMs, avoidSlow }] of own.pools === null ? [] : (shared.pools ?? []))
+    pools.set(name, { ...overlay<GivenPool>({}, { algorithm, fallback, maxLagMs, avoidSlow }), ...pools.get(name) });
   const merged = <T extends object>(base?: Given<T> | null, over?: Given<T> | null): Partial<T> =>
     overlay<T>(base ?? {}, over);
   return {

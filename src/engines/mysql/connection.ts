@@ -1,14 +1,8 @@
 import type { Socket } from 'node:net';
 import { toError } from '../../base/errors.js';
 import type { Command, Done } from '../command.js';
-import {
-  type Connection,
-  type FailureKind,
-  mayLiftReadOnly,
-  type RowCursor,
-  sendCommand,
-  type TextRow,
-} from '../connection.js';
+import { type Connection, mayLiftReadOnly, type RowCursor, sendCommand, type TextRow } from '../connection.js';
+import type { FailureKind } from '../failure-kind.js';
 import { SettingList } from '../setting-list.js';
 import { closeSocket } from '../socket.js';
 import { cancelStatement } from './cancel.js';

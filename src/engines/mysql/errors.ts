@@ -1,5 +1,5 @@
-import type { FailureKind } from '../connection.js';
 import type { Engine } from '../engine.js';
+import type { FailureKind } from '../failure-kind.js';
 import { isNetworkError } from '../socket.js';
 
 const SERVER_SHUTDOWN = 1053;

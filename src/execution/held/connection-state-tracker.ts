@@ -99,7 +99,7 @@ export class ConnectionStateTracker {
     const pending = this.#pending;
     this.#pending = new PendingEffects();
     for (const part of pending.writers) recorder.wrote(part, this.#node, acknowledged, atMs);
-    if (pending.changedSchema) recorder.schemaChanged();
+    if (pending.changedSchema) recorder.schemaChanged(pending.writers);
     if (acknowledged) pending.commitSettings();
   }
 }

@@ -185,7 +185,7 @@ export class HeldConnection {
     const { cancellation, route, plan } = call;
     const atMs = nowMs();
     if (error && connection.dead) {
-      recorder.blame(node, this.#generation, cancellation ? 'dropped' : connection.diagnose(error), error, true);
+      cluster.reportFailure(node, this.#generation, cancellation ? 'dropped' : connection.diagnose(error), error, true);
       if (this.#state.recordLoss(call, wasInTransaction, atMs)) {
         throw outcomeUnknown(node, plan.statement.control?.verb === 'commit' ? 'COMMIT' : 'A write', error);
       }
