@@ -1,10 +1,10 @@
-import type { History, LedgerRow, Read, Write } from './history.js';
-import { groupRows } from './ledger.js';
+import type { History, Read, Write, WrittenRow } from './history.js';
 import { Timeline } from './timeline.js';
 import { Verdict } from './verdict.js';
+import { groupRows } from './written-rows.js';
 
 /** A connection that an outage broke may be found out only by the next statement on it. */
-const AFTERMATH_MS = 1000;
+const LATE_DISCOVERY_MS = 1000;
 
 /** Judges a history. It is pure. */
 export function check(history: History): Verdict {
@@ -33,7 +33,7 @@ export function check(history: History): Verdict {
 
 /** Returns the ids of the writes that a promotion lost. */
 function checkWrites(history: History, timeline: Timeline, verdict: Verdict): Set<number> {
-  const kept = groupRows(history.ledger, ({ id }) => id);
+  const kept = groupRows(history.finalRows, ({ id }) => id);
   const stray = groupRows(history.strayRows, ({ id }) => id);
   const lostIds = new Set<number>();
   for (const write of history.writes) {
@@ -58,8 +58,13 @@ function checkWrites(history: History, timeline: Timeline, verdict: Verdict): Se
   return lostIds;
 }
 
-/** The old primary must really have had it, and the heir must have nothing that the old primary took later. */
-function isLostByPromotion(write: Write, rows: LedgerRow[], history: History, kept: Map<number, LedgerRow[]>): boolean {
+/** The old primary must really have had it, and the successor must have nothing that the old primary took later. */
+function isLostByPromotion(
+  write: Write,
+  rows: WrittenRow[],
+  history: History,
+  kept: Map<number, WrittenRow[]>,
+): boolean {
   const promotion = history.promotions.find(({ from, endMs }) => from === rows[0]?.node && endMs >= write.startMs);
   if (!promotion) return false;
   const survivedFromThere = ({ id, startMs }: Write) =>
@@ -68,7 +73,7 @@ function isLostByPromotion(write: Write, rows: LedgerRow[], history: History, ke
 }
 
 function checkFailedWrite(
-  write: Write & { rows: LedgerRow[] },
+  write: Write & { rows: WrittenRow[] },
   endMs: number,
   timeline: Timeline,
   verdict: Verdict,
@@ -77,7 +82,7 @@ function checkFailedWrite(
   const unknown = write.error?.code === 'OUTCOME_UNKNOWN';
   if (applied && (!unknown || write.kind === 'rollback')) verdict.violate('failed-but-applied', write);
   else if (write.error?.code === 'ROLLED_BACK') return;
-  else if (!timeline.hadNoPrimary(write.startMs - AFTERMATH_MS, endMs)) verdict.violate('write-failed', write);
+  else if (!timeline.hadNoPrimary(write.startMs - LATE_DISCOVERY_MS, endMs)) verdict.violate('write-failed', write);
   else if (unknown) verdict.allow(applied ? 'unknown-applied' : 'unknown-not-applied');
   else verdict.allow('write-in-outage');
 }
@@ -90,13 +95,13 @@ function checkFailedRead(read: Read, endMs: number, timeline: Timeline, verdict:
   else {
     // Only the primary is sure to have a session's writes.
     const needsPrimary = follows !== undefined && follows.scope !== 'instance';
-    const hopeless = needsPrimary ? timeline.hadNoPrimary(startMs, endMs) : timeline.hadNoNode(startMs, endMs);
-    if (hopeless) verdict.allow('read-in-outage');
+    const noNodeCouldServe = needsPrimary ? timeline.hadNoPrimary(startMs, endMs) : timeline.hadNoNode(startMs, endMs);
+    if (noNodeCouldServe) verdict.allow('read-in-outage');
     else verdict.violate('read-failed', read);
   }
 }
 
 function isUnproven({ follows, announcedUnproven, startMs, endMs = startMs }: Read, timeline: Timeline): boolean {
   const announced = follows?.scope === 'instance' && announcedUnproven === true;
-  return announced && timeline.hadNoPrimary(startMs - AFTERMATH_MS, endMs);
+  return announced && timeline.hadNoPrimary(startMs - LATE_DISCOVERY_MS, endMs);
 }

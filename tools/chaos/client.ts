@@ -25,8 +25,8 @@ export class Client {
     this.#sql = {
       item: `SELECT id, name, ${nodeSql} AS node FROM items WHERE id = ${first}`,
       items: `SELECT id, name, ${nodeSql} AS node FROM items WHERE id <= ${first} ORDER BY id`,
-      count: `SELECT count(*) AS seen, ${nodeSql} AS node FROM ledger WHERE id = ${first}`,
-      insert: `INSERT INTO ledger VALUES (${first}, ${second}, ${nodeSql})`,
+      count: `SELECT count(*) AS seen, ${nodeSql} AS node FROM writes WHERE id = ${first}`,
+      insert: `INSERT INTO writes VALUES (${first}, ${second}, ${nodeSql})`,
       slow: `SELECT ${sleep}(${SLOW_READ_SECONDS})`,
     };
     db.on('read:unproven', () => this.#unprovenReads++);

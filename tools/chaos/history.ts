@@ -31,8 +31,8 @@ export interface Write extends Call {
   parts: number;
 }
 
-/** A row of the ledger. `node` was filled in by the server that ran the INSERT. */
-export interface LedgerRow {
+/** A row of the table `writes`. `node` was filled in by the server that ran the INSERT. */
+export interface WrittenRow {
   id: number;
   part: number;
   node: string;
@@ -65,10 +65,10 @@ export interface History {
   writes: Write[];
   faults: Fault[];
   promotions: Promotion[];
-  /** The last primary's ledger at the end. */
-  ledger: LedgerRow[];
-  /** Rows that any other server had, at the end or before it was rebuilt, and that `ledger` lacks. */
-  strayRows: LedgerRow[];
+  /** The last primary's rows at the end. */
+  finalRows: WrittenRow[];
+  /** Rows that any other server had, at the end or before it was rebuilt, and that `finalRows` lacks. */
+  strayRows: WrittenRow[];
   leaks: string[];
   uncaught: string[];
 }

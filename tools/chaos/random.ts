@@ -24,7 +24,7 @@ export class Random {
   }
 
   /** Draws that give every item once before any comes again. */
-  deck<T>(items: readonly T[]): () => T {
+  cycle<T>(items: readonly T[]): () => T {
     let left: T[] = [];
     return () => {
       if (left.length === 0) left = this.shuffled(items);

@@ -2,11 +2,11 @@ import { inspect } from 'node:util';
 import { ReplicatedDatabase, type ReplicatedDatabaseOptions } from 'replicated-db';
 import { type Cluster, type Engine, startCluster, waitFor } from '../servers/index.js';
 import { Client } from './client.js';
+import { FaultInjector } from './fault-injector.js';
 import type { History } from './history.js';
-import { createLedger, LedgerUnion, readLedger } from './ledger.js';
-import { Saboteur } from './saboteur.js';
 import type { Episode } from './schedule.js';
 import { startWorkload } from './workload.js';
+import { createWritesTable, RowUnion, readWrittenRows } from './written-rows.js';
 
 export interface ChaosPlan {
   engine: Engine;
@@ -19,7 +19,7 @@ export interface ChaosPlan {
 /** Beyond a wait for a primary and then for a connection. */
 const SETTLE_TIMEOUT_MS = 25_000;
 
-/** Starts a cluster, plays the schedule under load, and returns what happened. It judges nothing. */
+/** Starts a cluster, runs the schedule under load, and returns what happened. It judges nothing. */
 export async function runChaos(plan: ChaosPlan): Promise<History> {
   const cluster = await startCluster(plan.engine);
   const history: History = {
@@ -29,7 +29,7 @@ export async function runChaos(plan: ChaosPlan): Promise<History> {
     writes: [],
     faults: [],
     promotions: [],
-    ledger: [],
+    finalRows: [],
     strayRows: [],
     leaks: [],
     uncaught: [],
@@ -37,9 +37,9 @@ export async function runChaos(plan: ChaosPlan): Promise<History> {
   const onUncaught = (error: unknown) => history.uncaught.push(inspect(error));
   process.on('uncaughtException', onUncaught).on('unhandledRejection', onUncaught);
   try {
-    await createLedger(cluster.primary);
+    await createWritesTable(cluster.primary);
     await cluster.caughtUp();
-    await play(plan, cluster, history);
+    await runSchedule(plan, cluster, history);
     return history;
   } finally {
     await cluster.stop();
@@ -47,19 +47,19 @@ export async function runChaos(plan: ChaosPlan): Promise<History> {
   }
 }
 
-async function play({ seed, schedule, options }: ChaosPlan, cluster: Cluster, history: History): Promise<void> {
+async function runSchedule({ seed, schedule, options }: ChaosPlan, cluster: Cluster, history: History): Promise<void> {
   const open = () => new Client(new ReplicatedDatabase({ ...cluster.config(), ...options }), cluster, history);
   const clients: [Client, Client] = [open(), open()];
   const statuses = () => clients.flatMap(({ db }) => db.status().nodes);
-  const ledgers = new LedgerUnion();
-  const saboteur = new Saboteur(cluster, history, ledgers, (primary) =>
+  const rowsEverSeen = new RowUnion();
+  const injector = new FaultInjector(cluster, history, rowsEverSeen, (primary) =>
     statuses().every(({ name, role }) => (name === primary) === (role === 'primary')),
   );
   try {
     await Promise.all(clients.map(({ db }) => db.connect()));
     const stop = startWorkload(seed, clients);
     try {
-      for (const episode of schedule) await saboteur.play(episode);
+      for (const episode of schedule) await injector.run(episode);
     } finally {
       // The checker finds the calls that outlast this.
       await waitFor(stop, { timeoutMs: SETTLE_TIMEOUT_MS }).catch(() => {});
@@ -80,9 +80,9 @@ async function play({ seed, schedule, options }: ChaosPlan, cluster: Cluster, hi
   history.leaks.push(...(await lasting(() => openConnections(cluster))));
 
   await cluster.caughtUp();
-  for (const server of cluster.servers) ledgers.add(await readLedger(server));
-  history.ledger = await readLedger(saboteur.primary);
-  history.strayRows = ledgers.without(history.ledger);
+  for (const server of cluster.servers) rowsEverSeen.add(await readWrittenRows(server));
+  history.finalRows = await readWrittenRows(injector.primary);
+  history.strayRows = rowsEverSeen.without(history.finalRows);
 }
 
 async function openConnections({ servers }: Cluster): Promise<string[]> {
@@ -94,7 +94,7 @@ async function openConnections({ servers }: Cluster): Promise<string[]> {
   return found;
 }
 
-/** The complaints that do not go away with time. */
-function lasting(complaints: () => Promise<string[]>): Promise<string[]> {
-  return waitFor(async () => (await complaints()).length === 0).then(() => [], complaints);
+/** The problems that do not go away with time. */
+function lasting(problems: () => Promise<string[]>): Promise<string[]> {
+  return waitFor(async () => (await problems()).length === 0).then(() => [], problems);
 }

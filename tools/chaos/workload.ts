@@ -3,8 +3,8 @@ import { ITEM_COUNT } from '../servers/index.js';
 import type { Client } from './client.js';
 import { Random } from './random.js';
 
-/** One turn of a worker. `other` is a second instance, as on another app server. */
-type Turn = (random: Random, client: Client, other: Client) => Promise<unknown>;
+/** One operation of a worker. `other` is a second instance, as on another app server. */
+type Operation = (random: Random, client: Client, other: Client) => Promise<unknown>;
 
 const anyItem = (random: Random) => random.between(1, ITEM_COUNT);
 
@@ -14,19 +14,19 @@ function anyWrite(random: Random, client: Client) {
 }
 
 /** Several at once and all of one text, so that they are prepared and pipelined. */
-const readBurst: Turn = (random, client) =>
+const readBurst: Operation = (random, client) =>
   Promise.all(
     Array.from({ length: random.between(1, 8) }, () =>
       random.between(1, 50) === 1 ? client.abortRead(anyItem(random)) : client.readItem(anyItem(random)),
     ),
   );
 
-const stream: Turn = (random, client) => {
+const stream: Operation = (random, client) => {
   const take = random.pick([ITEM_COUNT, anyItem(random)]);
   return client.stream(ITEM_COUNT, take, (index) => index % 100 === 0 && sleep(10));
 };
 
-const writeInSession: Turn = async (random, client, other) => {
+const writeInSession: Operation = async (random, client, other) => {
   const written = await client.db.session(async (session) => {
     const write = await anyWrite(random, client);
     // A read locates the write, so half of the tokens are taken without one.
@@ -36,30 +36,30 @@ const writeInSession: Turn = async (random, client, other) => {
   if (written) await other.db.session(() => other.readBack(written.write, 'token'), { token: written.token });
 };
 
-const writeOutsideSession: Turn = async (random, client) => {
+const writeOutsideSession: Operation = async (random, client) => {
   const write = await anyWrite(random, client);
   if (write) await client.readBack(write, 'instance');
 };
 
 /** The pauses bound the history, and the log that a rebuilt server must replay. */
-const WORKERS: { turn: Turn; count: number; maxPauseMs: number }[] = [
-  { turn: readBurst, count: 8, maxPauseMs: 50 },
-  { turn: stream, count: 2, maxPauseMs: 100 },
-  { turn: (random, client) => client.readInTransaction(anyItem(random)), count: 2, maxPauseMs: 100 },
-  { turn: (_, client) => client.timeOutRead(), count: 1, maxPauseMs: 1000 },
-  { turn: writeInSession, count: 4, maxPauseMs: 80 },
-  { turn: writeOutsideSession, count: 1, maxPauseMs: 80 },
+const WORKERS: { operation: Operation; count: number; maxPauseMs: number }[] = [
+  { operation: readBurst, count: 8, maxPauseMs: 50 },
+  { operation: stream, count: 2, maxPauseMs: 100 },
+  { operation: (random, client) => client.readInTransaction(anyItem(random)), count: 2, maxPauseMs: 100 },
+  { operation: (_, client) => client.timeOutRead(), count: 1, maxPauseMs: 1000 },
+  { operation: writeInSession, count: 4, maxPauseMs: 80 },
+  { operation: writeOutsideSession, count: 1, maxPauseMs: 80 },
 ];
 
-/** Returns the function that stops it, which resolves when every worker has finished its turn. */
+/** Returns the function that stops it, which resolves when every worker has finished its operation. */
 export function startWorkload(seed: number, clients: [Client, Client]): () => Promise<unknown> {
   let running = true;
-  const workers = WORKERS.flatMap(({ turn, count, maxPauseMs }, kind) =>
+  const workers = WORKERS.flatMap(({ operation, count, maxPauseMs }, kind) =>
     Array.from({ length: count }, async (_, index) => {
       const random = new Random(seed, `worker ${kind} ${index}`);
       const [client, other] = index % 2 === 0 ? clients : [clients[1], clients[0]];
       while (running) {
-        await turn(random, client, other);
+        await operation(random, client, other);
         await sleep(random.between(0, maxPauseMs));
       }
     }),

@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
 import { check } from '../../../tools/chaos/check.js';
 import type { Fault, History, Read, Write } from '../../../tools/chaos/history.js';
-import { LedgerUnion } from '../../../tools/chaos/ledger.js';
 import { ALLOWANCES, type Allowance, RULES, type Rule } from '../../../tools/chaos/verdict.js';
+import { RowUnion } from '../../../tools/chaos/written-rows.js';
 
 const EMPTY: History = {
   nodes: ['a', 'b', 'c'],
@@ -11,7 +11,7 @@ const EMPTY: History = {
   writes: [],
   faults: [],
   promotions: [],
-  ledger: [],
+  finalRows: [],
   strayRows: [],
   leaks: [],
   uncaught: [],
@@ -29,7 +29,7 @@ const fault = (node: string, kind: Fault['kind'] = 'cut', endMs = 6000): Fault =
   endMs,
 });
 
-const written = { writes: [write()], ledger: [row()] };
+const written = { writes: [write()], finalRows: [row()] };
 const promotion = { from: 'a', to: 'b', ...during(7000), followed: true };
 const promoted = { promotions: [promotion] };
 const unknownWrite = { writes: [write(failed('OUTCOME_UNKNOWN'))], faults: [fault('a')] };
@@ -39,11 +39,11 @@ const missing = (scope: 'instance' | 'session' | 'token', fields: Partial<Read> 
 const failedInSession = { reads: [read({ follows: { writeId: 1, scope: 'session' }, ...failed() })] };
 
 const VIOLATIONS: [string, Rule, Partial<History>][] = [
-  ['two copies of a row', 'applied-twice', { ...written, ledger: [row(), row()] }],
+  ['two copies of a row', 'applied-twice', { ...written, finalRows: [row(), row()] }],
   [
     'a write sent again to the new primary',
     'applied-twice',
-    { ...promoted, writes: [write({ endMs: 8000 })], ledger: [row('b')], strayRows: [row('a')] },
+    { ...promoted, writes: [write({ endMs: 8000 })], finalRows: [row('b')], strayRows: [row('a')] },
   ],
   ['a write that is nowhere', 'missing', { writes: [write()] }],
   ['a write that even the old primary lacks', 'missing', { ...promoted, writes: [write()] }],
@@ -51,10 +51,10 @@ const VIOLATIONS: [string, Rule, Partial<History>][] = [
   [
     'a gap before a write that survived',
     'missing',
-    { ...promoted, writes: [write(), write({ id: 2, ...during(6000) })], ledger: [row('a', 2)], strayRows: [row()] },
+    { ...promoted, writes: [write(), write({ id: 2, ...during(6000) })], finalRows: [row('a', 2)], strayRows: [row()] },
   ],
-  ['a write on a replica', 'not-on-primary', { ...written, ledger: [row('b')] }],
-  ['a write on the heir, too early', 'not-on-primary', { ...promoted, ...written, ledger: [row('b')] }],
+  ['a write on a replica', 'not-on-primary', { ...written, finalRows: [row('b')] }],
+  ['a write on the successor, too early', 'not-on-primary', { ...promoted, ...written, finalRows: [row('b')] }],
   ['a write on the old primary', 'not-on-primary', { ...promoted, ...written, writes: [write(during(8000))] }],
   ['a refused write with a row', 'failed-but-applied', { ...written, writes: [write(failed())], faults: [fault('a')] }],
   [
@@ -102,14 +102,14 @@ const VIOLATIONS: [string, Rule, Partial<History>][] = [
 
 const ALLOWED: [Allowance[], Partial<History>][] = [
   [[], { ...written, reads: [read({ follows: { writeId: 1, scope: 'token', rowsSeen: 1 } })] }],
-  [[], { ...promoted, writes: [write({ endMs: 8000 })], ledger: [row('b')] }],
+  [[], { ...promoted, writes: [write({ endMs: 8000 })], finalRows: [row('b')] }],
   [[], { writes: [write({ kind: 'rollback', ...failed('ROLLED_BACK') })] }],
   [[], { reads: [read({ kind: 'cancelled read', ...failed('QUERY_TIMEOUT') })] }],
   [
     ['lost-by-promotion', 'read-of-lost-write'],
     { ...promoted, writes: [write()], strayRows: [row()], ...missing('token') },
   ],
-  [['unknown-applied'], { ...unknownWrite, ledger: [row()] }],
+  [['unknown-applied'], { ...unknownWrite, finalRows: [row()] }],
   [['unknown-not-applied'], unknownWrite],
   [['write-in-outage'], { writes: [write(failed('TRANSACTION_LOST'))], faults: [fault('a')] }],
   [['read-in-outage'], { reads: [read(failed())], faults: [fault('a'), fault('b', 'kill'), fault('c', 'freeze')] }],
@@ -136,7 +136,7 @@ describe('the checker', () => {
 });
 
 test('replicated copies of a row are not strays, but a second copy on one server is', () => {
-  const union = new LedgerUnion();
+  const union = new RowUnion();
   union.add([row(), row('a', 2)]);
   union.add([row(), row('a', 2), row('a', 2), row('b', 3)]);
   expect(union.without([row(), row('a', 2)])).toEqual([row('a', 2), row('b', 3)]);

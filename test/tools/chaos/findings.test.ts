@@ -8,18 +8,18 @@ describe.each(ENGINES)('sequences from the chaos run, on %s', (engine) => {
 
   test('a replica that is promoted during its ban is followed without sitting the ban out', async () => {
     const { cluster } = fixture;
-    const [heir] = cluster.replicas;
+    const [successor] = cluster.replicas;
     const db = fixture.open({ health: { blacklistMs: 600_000 } });
     await db.connect();
-    heir.hop.cut();
-    await waitFor(() => statusOf(db, heir.name).state === 'blacklisted');
-    heir.hop.heal();
-    const accepted = heir.hop.accepted;
-    await waitFor(async () => heir.hop.accepted > accepted && (await heir.appConnections()) > 0);
+    successor.hop.cut();
+    await waitFor(() => statusOf(db, successor.name).state === 'blacklisted');
+    successor.hop.heal();
+    const accepted = successor.hop.accepted;
+    await waitFor(async () => successor.hop.accepted > accepted && (await successor.appConnections()) > 0);
 
     cluster.primary.hop.cut();
     await waitFor(() => statusOf(db, 'primary').state === 'blacklisted');
-    await heir.promote();
-    expect(await whoAnswers(db, cluster, { use: 'primary' })).toBe(heir.name);
+    await successor.promote();
+    expect(await whoAnswers(db, cluster, { use: 'primary' })).toBe(successor.name);
   });
 });

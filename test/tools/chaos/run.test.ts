@@ -18,15 +18,15 @@ describe.each(ENGINES)('chaos on %s', { timeout: TIMEOUT_MS }, (engine) => {
     const kinds = history.faults.map(({ kind }) => kind);
     expect(kinds).toEqual(expect.arrayContaining(['kill', 'cut', 'freeze', 'delay', 'pause']));
     const [{ from, to }] = history.promotions;
-    expect(new Set(history.ledger.map(({ node }) => node))).toEqual(new Set([from, to]));
+    expect(new Set(history.finalRows.map(({ node }) => node))).toEqual(new Set([from, to]));
     const scopes = history.reads.map(({ follows }) => follows?.rowsSeen && follows.scope);
     expect([...new Set(scopes)]).toEqual(expect.arrayContaining(['instance', 'session', 'token']));
   });
 });
 
 test('the checker catches eventual consistency over paused replicas', { timeout: TIMEOUT_MS }, async () => {
-  const faults = ([1, 2] as const).map((seat) => ({ kind: 'pause' as const, seat, afterMs: 0, forMs: 2000 }));
-  const schedule: Episode[] = [{ calmMs: 0, faults }];
+  const faults = ([1, 2] as const).map((nodeIndex) => ({ kind: 'pause' as const, nodeIndex, afterMs: 0, forMs: 2000 }));
+  const schedule: Episode[] = [{ pauseMs: 0, faults }];
   const options = { consistency: { mode: 'eventual' } } as const;
   const { violations } = check(await runChaos({ engine: 'postgres', seed: SEED, schedule, options }));
   expect(new Set(violations.map(({ rule }) => rule))).toEqual(new Set(['stale']));

@@ -18,8 +18,8 @@ describe.each(ENGINES)('a schedule for %s', (engine) => {
 
   test('gives a node one fault at a time, and the primary none that is for replicas', () => {
     const groups = planSchedule(1, 600_000, engine).flatMap((episode) => ('faults' in episode ? [episode.faults] : []));
-    for (const faults of groups) expect(new Set(faults.map(({ seat }) => seat)).size).toBe(faults.length);
-    const onPrimary = groups.flat().flatMap(({ seat, kind }) => (seat === 0 ? [kind] : []));
+    for (const faults of groups) expect(new Set(faults.map(({ nodeIndex }) => nodeIndex)).size).toBe(faults.length);
+    const onPrimary = groups.flat().flatMap(({ nodeIndex, kind }) => (nodeIndex === 0 ? [kind] : []));
     expect(new Set(onPrimary)).toEqual(new Set(['kill', 'cut', 'freeze', 'drop-replies', 'delay']));
   });
 });

@@ -1,15 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Cluster, type Server, waitFor } from '../servers/index.js';
 import type { Fault, FaultKind, History } from './history.js';
-import { type LedgerUnion, readLedger } from './ledger.js';
 import type { Episode, PlannedFault, PlannedPromotion } from './schedule.js';
+import { type RowUnion, readWrittenRows } from './written-rows.js';
 
 type Action = (server: Server) => unknown;
 
 const DELAY_MS = 80;
-const HEIR_BEHIND_MS = 300;
+const SUCCESSOR_BEHIND_MS = 300;
 /** How long the other replica stays on the old history, and how long the old primary is back before its rebuild. */
-const TEMPTATION_MS = 800;
+const REJOIN_DELAY_MS = 800;
 const FOLLOW_TIMEOUT_MS = 15_000;
 
 const healHop: Action = (server) => server.hop.heal();
@@ -32,26 +32,26 @@ const DEPARTURES: Record<PlannedPromotion['style'], [leave: Action, comeBack?: A
 };
 
 /** Carries out a schedule on a cluster, and records what it did. */
-export class Saboteur {
+export class FaultInjector {
   primary: Server;
   readonly #cluster: Cluster;
   readonly #history: History;
-  readonly #ledgers: LedgerUnion;
+  readonly #rowsEverSeen: RowUnion;
   readonly #isFollowed: (name: string) => boolean;
 
-  constructor(cluster: Cluster, history: History, ledgers: LedgerUnion, isFollowed: (name: string) => boolean) {
+  constructor(cluster: Cluster, history: History, rowsEverSeen: RowUnion, isFollowed: (name: string) => boolean) {
     this.primary = cluster.primary;
     this.#cluster = cluster;
     this.#history = history;
-    this.#ledgers = ledgers;
+    this.#rowsEverSeen = rowsEverSeen;
     this.#isFollowed = isFollowed;
   }
 
-  async play(episode: Episode): Promise<void> {
-    await sleep(episode.calmMs);
-    const seats = [this.primary, ...this.#cluster.servers.filter((server) => server !== this.primary)];
-    if ('promotion' in episode) await this.#promote(episode.promotion, seats[episode.promotion.heir] as Server);
-    else await Promise.all(episode.faults.map((fault) => this.#inject(fault, seats[fault.seat] as Server)));
+  async run(episode: Episode): Promise<void> {
+    await sleep(episode.pauseMs);
+    const byRole = [this.primary, ...this.#cluster.servers.filter((server) => server !== this.primary)];
+    if ('promotion' in episode) await this.#promote(episode.promotion, byRole[episode.promotion.successor] as Server);
+    else await Promise.all(episode.faults.map((fault) => this.#inject(fault, byRole[fault.nodeIndex] as Server)));
   }
 
   async #inject({ kind, afterMs, forMs }: PlannedFault, server: Server): Promise<void> {
@@ -64,36 +64,36 @@ export class Saboteur {
     ended();
   }
 
-  async #promote({ style, heirBehind }: PlannedPromotion, heir: Server): Promise<void> {
+  async #promote({ style, successorBehind }: PlannedPromotion, successor: Server): Promise<void> {
     const old = this.primary;
-    const bystander = this.#cluster.servers.find((server) => server !== old && server !== heir) as Server;
+    const otherReplica = this.#cluster.servers.find((server) => server !== old && server !== successor) as Server;
     const [leave, comeBack] = DEPARTURES[style];
-    // However far behind an earlier fault has left it, the heir must have the tables and most of the data.
-    await heir.caughtUp();
-    if (heirBehind) {
-      await heir.disconnectReplication();
-      await sleep(HEIR_BEHIND_MS);
+    // However far behind an earlier fault has left it, the successor must have the tables and most of the data.
+    await successor.caughtUp();
+    if (successorBehind) {
+      await successor.disconnectReplication();
+      await sleep(SUCCESSOR_BEHIND_MS);
     }
     const oldHandedOver = this.#record('handover', old);
     await leave(old);
-    if (style === 'switchover') await heir.caughtUp();
+    if (style === 'switchover') await successor.caughtUp();
 
-    const heirTookOver = this.#record('handover', heir);
+    const successorTookOver = this.#record('handover', successor);
     const startMs = performance.now();
-    await heir.promote();
+    await successor.promote();
     const endMs = performance.now();
-    heirTookOver();
-    this.primary = heir;
-    const followed = await waitFor(() => this.#isFollowed(heir.name), { timeoutMs: FOLLOW_TIMEOUT_MS }).catch(
+    successorTookOver();
+    this.primary = successor;
+    const followed = await waitFor(() => this.#isFollowed(successor.name), { timeoutMs: FOLLOW_TIMEOUT_MS }).catch(
       () => false,
     );
-    this.#history.promotions.push({ from: old.name, to: heir.name, startMs, endMs, followed });
+    this.#history.promotions.push({ from: old.name, to: successor.name, startMs, endMs, followed });
     const oldRejoined = this.#record('deposed', old);
     oldHandedOver();
 
-    await sleep(TEMPTATION_MS);
-    await Promise.all([this.#repoint(bystander), comeBack?.(old)]);
-    await sleep(TEMPTATION_MS);
+    await sleep(REJOIN_DELAY_MS);
+    await Promise.all([this.#repoint(otherReplica), comeBack?.(old)]);
+    await sleep(REJOIN_DELAY_MS);
     await this.#repoint(old);
     oldRejoined();
   }
@@ -102,7 +102,7 @@ export class Saboteur {
   async #repoint(server: Server): Promise<void> {
     const ended = this.#record('cut', server);
     server.hop.cut();
-    this.#ledgers.add(await readLedger(server));
+    this.#rowsEverSeen.add(await readWrittenRows(server));
     await server.follow(this.primary);
     server.hop.heal();
     ended();
