@@ -27,6 +27,18 @@ export default defineConfig({
           globalSetup: ['test/support/global-setup.ts'],
         },
       },
+      {
+        extends: true,
+        test: {
+          name: 'deployments',
+          include: [DEPLOYMENTS],
+          exclude: [UNIT, '**/node_modules/**'],
+          globalSetup: ['test/support/global-setup.ts'],
+          testTimeout: 120_000,
+          // A first run installs packages in its hooks.
+          hookTimeout: 600_000,
+        },
+      },
     ],
   },
 });

@@ -31,6 +31,7 @@ export class Cluster {
   readonly nodeSql: string;
   readonly #ca: string | undefined;
   readonly #hops: boolean;
+  #synchronous = false;
 
   constructor(primary: Server, replicas: Server[], ca: string | undefined) {
     this.engine = primary.engine;
@@ -66,6 +67,17 @@ export class Cluster {
     return settle(this.servers.map((server) => server.caughtUp()));
   }
 
+  /**
+   * Makes each commit on `primary` wait until a replica has received it (semi-synchronous replication, on MySQL).
+   * With every replica disconnected, commits hang. MySQL forgets this when a server restarts.
+   */
+  async setSynchronous(synchronous = true): Promise<void> {
+    this.#synchronous = synchronous;
+    await this.primary.setSynchronous(synchronous);
+    await settle(this.replicas.map((replica) => replica.setSynchronous(synchronous)));
+    if (synchronous) await this.caughtUp();
+  }
+
   /** Ends every fault. What an operator did stays: promotions, read-only switches and retargeted hops. */
   async heal(): Promise<void> {
     await settle(this.servers.map((server) => server.heal()));
@@ -76,6 +88,7 @@ export class Cluster {
   async reset(): Promise<void> {
     const { primary, replicas, servers } = this;
     await settle(servers.map((server) => server.heal()));
+    if (this.#synchronous) await this.setSynchronous(false);
     if (this.#hops) for (const server of servers) server.hop.retarget(server.directPort);
     if (primary.source || replicas.some((replica) => replica.source !== primary)) {
       await primary.caughtUp();

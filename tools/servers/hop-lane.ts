@@ -21,12 +21,12 @@ export class Lane {
   damaged = false;
   readonly #from: Socket;
   readonly #to: Socket;
-  readonly #fault: LaneFault;
+  readonly #fault: () => LaneFault;
   readonly #queue: { cargo: Cargo; arrivedAtMs: number }[] = [];
   #heldBytes = 0;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(from: Socket, to: Socket, fault: LaneFault) {
+  constructor(from: Socket, to: Socket, fault: () => LaneFault) {
     this.#from = from;
     this.#to = to;
     this.#fault = fault;
@@ -38,7 +38,7 @@ export class Lane {
   }
 
   #receive(cargo: Cargo): void {
-    if (this.#fault.mode === 'drop') {
+    if (this.#fault().mode === 'drop') {
       this.damaged = true;
       return;
     }
@@ -50,8 +50,9 @@ export class Lane {
   /** Delivers all that the current fault lets through. */
   flush(): void {
     clearTimeout(this.#timer);
-    for (let next = this.#queue[0]; next && this.#fault.mode === 'pass'; next = this.#queue[0]) {
-      const waitMs = next.arrivedAtMs + this.#fault.delayMs - performance.now();
+    const { mode, delayMs } = this.#fault();
+    for (let next = this.#queue[0]; next && mode === 'pass'; next = this.#queue[0]) {
+      const waitMs = next.arrivedAtMs + delayMs - performance.now();
       if (waitMs > 0) {
         this.#timer = setTimeout(() => this.flush(), waitMs).unref();
         break;

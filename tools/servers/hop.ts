@@ -1,19 +1,10 @@
 import { once } from 'node:events';
-import { connect, createServer, type Server, type Socket } from 'node:net';
-import { Lane, type LaneFault, reset } from './hop-lane.js';
+import { createServer, type Server, type Socket } from 'node:net';
+import type { LaneFault } from './hop-lane.js';
+import { HopSocket } from './hop-socket.js';
 import { LOOPBACK, type PortReservation, reservePort } from './host/ports.js';
 
-interface Link {
-  client: Socket;
-  target: Socket;
-  requests: Lane;
-  replies: Lane;
-}
-
-function resetLink({ client, target }: Link): void {
-  reset(client);
-  reset(target);
-}
+type Ports = [number, ...number[]];
 
 /** A loopback TCP relay that fails the way networks do. */
 export class Hop {
@@ -21,35 +12,63 @@ export class Hop {
   /** Connections accepted so far. Those refused during a cut are not seen. */
   accepted = 0;
   readonly #reservation: PortReservation;
-  readonly #links = new Set<Link>();
+  readonly #sockets = new Set<HopSocket>();
   readonly #requestFault: LaneFault = { mode: 'pass', delayMs: 0 };
   readonly #replyFault: LaneFault = { mode: 'pass', delayMs: 0 };
-  #targetPort: number;
+  #targetPorts: Ports;
+  #turn = 0;
+  #freezesNew = false;
   #listener: Server | undefined;
   #closed = false;
 
-  private constructor(reservation: PortReservation, targetPort: number) {
+  private constructor(reservation: PortReservation, targetPorts: Ports) {
     this.port = reservation.port;
     this.#reservation = reservation;
-    this.#targetPort = targetPort;
+    this.#targetPorts = targetPorts;
   }
 
-  static async start(targetPort: number): Promise<Hop> {
-    const hop = new Hop(await reservePort(), targetPort);
+  static async start(targetPorts: Ports): Promise<Hop> {
+    const hop = new Hop(await reservePort(), targetPorts);
     await once(hop.#listen(), 'listening');
     return hop;
   }
 
-  /** Connections that their client still holds open. */
+  /** The connections that their client still holds open, oldest first. */
+  get sockets(): HopSocket[] {
+    return [...this.#sockets].filter((socket) => socket.open);
+  }
+
   get openSockets(): number {
-    return [...this.#links].filter(({ client }) => client.readable).length;
+    return this.sockets.length;
+  }
+
+  /** The newest open connection whose first or latest packets hold `text`. */
+  socketThatSent(text: string | RegExp): HopSocket {
+    const socket = this.sockets.findLast((each) => each.sent(text));
+    if (!socket) throw new Error(`None of the hop's ${this.openSockets} open connections has sent ${text}`);
+    return socket;
   }
 
   /** Resets every connection and refuses new ones. */
   cut(): void {
+    this.refuseNew();
+    this.resetOpen();
+  }
+
+  /** Refuses new connections. Open ones go on working. */
+  refuseNew(): void {
     this.#listener?.close();
     this.#listener = undefined;
-    this.#links.forEach(resetLink);
+  }
+
+  /** Accepts new connections, but holds their bytes until `heal`. Open ones go on working. */
+  freezeNew(): void {
+    this.#freezesNew = true;
+  }
+
+  /** Resets every connection. New ones work. */
+  resetOpen(): void {
+    for (const socket of this.#sockets) socket.reset();
   }
 
   /** Keeps connections open and accepts new ones, but holds all bytes until `heal`. */
@@ -71,18 +90,20 @@ export class Hop {
     this.#flush();
   }
 
-  /** Ends every fault. The target stays as it is. */
+  /** Ends every fault, those of single connections too. The targets stay as they are. */
   heal(): void {
     this.#requestFault.mode = 'pass';
     this.#replyFault.mode = 'pass';
-    for (const link of this.#links) if (link.replies.damaged) resetLink(link);
-    this.delay(0);
+    this.#replyFault.delayMs = 0;
+    this.#freezesNew = false;
+    for (const socket of this.#sockets) socket.heal();
     if (!this.#closed) this.#listen();
   }
 
-  /** Sends new connections to another port, as a moved virtual IP would. Open ones stay. */
-  retarget(port: number): void {
-    this.#targetPort = port;
+  /** Sends new connections to another port, as a moved virtual IP would, or to several in turn. Open ones stay. */
+  retarget(...ports: Ports): void {
+    this.#targetPorts = ports;
+    this.#turn = 0;
   }
 
   async close(): Promise<void> {
@@ -101,29 +122,19 @@ export class Hop {
 
   #accept(client: Socket): void {
     this.accepted++;
-    const target = connect({ host: LOOPBACK, port: this.#targetPort, noDelay: true, allowHalfOpen: true });
-    const link: Link = {
-      client,
-      target,
-      requests: new Lane(client, target, this.#requestFault),
-      replies: new Lane(target, client, this.#replyFault),
-    };
-    this.#links.add(link);
-    const forget = (): void => {
-      if (client.destroyed && target.destroyed) this.#links.delete(link);
-    };
-    client.on('close', forget);
-    target.on('close', forget);
+    const targetPort = this.#targetPorts[this.#turn++ % this.#targetPorts.length] as number;
+    const faults = { requests: this.#requestFault, replies: this.#replyFault };
+    const socket: HopSocket = new HopSocket(client, targetPort, faults, () => this.#sockets.delete(socket));
+    this.#sockets.add(socket);
+    if (this.#freezesNew) socket.freeze();
   }
 
   #flush(): void {
-    for (const { requests, replies } of this.#links) {
-      requests.flush();
-      replies.flush();
-    }
+    for (const socket of this.#sockets) socket.flush();
   }
 }
 
-export function startHop(targetPort: number): Promise<Hop> {
-  return Hop.start(targetPort);
+/** With several ports, new connections go to each in turn. */
+export function startHop(...targetPorts: Ports): Promise<Hop> {
+  return Hop.start(targetPorts);
 }

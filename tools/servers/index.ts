@@ -1,8 +1,10 @@
 export { APP, DATABASE, ITEM_COUNT } from './accounts.js';
 export { type Cluster, type ClusterConfig, type ClusterOptions, startCluster } from './cluster.js';
 export { type Hop, startHop } from './hop.js';
+export type { HopSocket } from './hop-socket.js';
+export { copyWithPackages, installPackages } from './host/packages.js';
 export { ENGINES, type Engine } from './instance.js';
-export { type PgBouncer, startPgBouncer } from './pgbouncer.js';
+export { type PgBouncer, type PgBouncerOptions, startPgBouncer } from './pgbouncer.js';
 export { type RedisServer, startRedis } from './redis.js';
 export type { Server } from './server.js';
 export { stallEventLoop } from './stall.js';

@@ -39,6 +39,10 @@ export interface Instance {
   reconnectReplication(): Promise<void>;
   promote(): Promise<void>;
   setReadOnly(readOnly: boolean): Promise<void>;
+  /** Makes a replica acknowledge what it receives. */
+  setAcknowledging(acknowledging: boolean): Promise<void>;
+  /** Makes a primary's commits wait, without a time limit, for one replica's acknowledgement. */
+  setSynchronous(synchronous: boolean): Promise<void>;
 
   /** One entry for each connection of the app user: its running statement, or null. */
   appActivity(): Promise<(string | null)[]>;

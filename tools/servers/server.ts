@@ -130,6 +130,11 @@ export class Server {
     return this.#instance.setReadOnly(readOnly);
   }
 
+  /** Use `Cluster.setSynchronous`, which keeps the servers in step. */
+  setSynchronous(synchronous: boolean): Promise<void> {
+    return this.#source ? this.#instance.setAcknowledging(synchronous) : this.#instance.setSynchronous(synchronous);
+  }
+
   async promote(): Promise<void> {
     await this.#instance.promote();
     this.#setSource(undefined);

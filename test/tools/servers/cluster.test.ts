@@ -1,7 +1,7 @@
 import { dirname } from 'node:path';
 import { createConnection } from 'mysql2/promise';
 import { Client } from 'pg';
-import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import {
   APP,
   type Cluster,
@@ -118,7 +118,37 @@ describe.each(ENGINES)('a %s cluster', (engine) => {
     expect([await has(second, 6), await has(second, 7)]).toEqual([false, true]);
   });
 
+  test('a synchronous commit waits for a replica, until reset', async () => {
+    const disconnect = () => Promise.all(cluster.replicas.map((replica) => replica.disconnectReplication()));
+    await cluster.setSynchronous();
+    await write(primary, 8);
+    await disconnect();
+    let committed = false;
+    const waiting = write(primary, 9).then(() => (committed = true));
+    await waitFor(async () => (await primary.runningStatements()).length === 1);
+    await expect(waitFor(() => committed, { timeoutMs: 200 })).rejects.toThrow(/Timed out/);
+    await first.reconnectReplication();
+    await waiting;
+
+    await cluster.reset();
+    await disconnect();
+    await write(primary, 10);
+  });
+
   if (engine === 'postgres') {
+    test('a paused PgBouncer queues statements', async () => {
+      const bouncer = await startPgBouncer(primary, { poolSize: 3 });
+      onTestFinished(() => bouncer.stop());
+      const ask = () => asApp(primary, 'SELECT 1 AS one', { port: bouncer.port });
+      await ask();
+      expect((await bouncer.admin('SHOW DATABASES')).find(({ name }) => name === DATABASE)?.pool_size).toBe(3);
+      await bouncer.pause();
+      const answer = ask();
+      await waitFor(async () => (await bouncer.admin('SHOW POOLS')).some((pool) => pool.cl_waiting === 1));
+      await bouncer.resume();
+      expect(await answer).toEqual([{ one: 1 }]);
+    });
+
     test('PgBouncer leads to its server', async () => {
       const bouncer = await startPgBouncer(first);
       const answer = asApp(first, `SELECT ${cluster.nodeSql} AS node`, { port: bouncer.port });

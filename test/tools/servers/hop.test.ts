@@ -104,6 +104,48 @@ test('retarget moves only new connections', async () => {
   expect([client.heard, moved.heard]).toEqual(['a', 'A']);
 });
 
+test('several targets take new connections in turn', async () => {
+  const { echo, hop } = await setUp();
+  hop.retarget(echo.port, (await startEcho((text) => text.toUpperCase())).port);
+  const clients = [await dial(hop.port), await dial(hop.port), await dial(hop.port)];
+  for (const { socket } of clients) socket.write('a');
+  await waitFor(() => clients.every(({ heard }) => heard));
+  expect(clients.map(({ heard }) => heard)).toEqual(['a', 'A', 'a']);
+});
+
+test.each([
+  ['freeze', 'chosen!', ''],
+  ['blackHole', 'chosen', 'ECONNRESET'],
+] as const)('%s on one socket leaves the others working', async (fault, heardInTheEnd, errorCode) => {
+  const { hop, client } = await setUp();
+  client.socket.write('chosen');
+  await waitFor(() => client.heard);
+  const other = await dial(hop.port);
+  hop.socketThatSent('chosen')[fault]();
+  client.socket.write('!');
+  other.socket.write('b');
+  await waitFor(() => other.heard === 'b');
+  await staysFalse(() => client.heard !== 'chosen');
+  hop.heal();
+  await waitFor(() => client.heard === heardInTheEnd && client.errorCode === errorCode);
+  expect(other.errorCode).toBe('');
+});
+
+test('refuseNew and freezeNew leave open connections working', async () => {
+  const { hop, client } = await setUp();
+  hop.freezeNew();
+  const late = await dial(hop.port);
+  await waitFor(() => hop.openSockets === 2);
+  late.socket.write('b');
+  hop.refuseNew();
+  await expect(dial(hop.port)).rejects.toThrow(/ECONNREFUSED/);
+  client.socket.write('a');
+  await waitFor(() => client.heard === 'a');
+  await staysFalse(() => late.heard);
+  hop.heal();
+  await waitFor(() => late.heard === 'b');
+});
+
 test('Redis is reached through its hop, and comes back empty after a kill', async () => {
   const redis = await startRedis();
   const client = new Redis(redis.url).on('error', () => {});

@@ -31,6 +31,8 @@ const SERVER_OPTIONS: readonly string[] = [
   '--log-slave-updates',
 ];
 
+const SEMI_SYNC_TIMEOUT_MS = 3_600_000;
+
 let lastServerId = 0;
 
 export class MariadbInstance implements Instance {
@@ -150,6 +152,21 @@ export class MariadbInstance implements Instance {
   async setReadOnly(readOnly: boolean): Promise<void> {
     await this.admin('SET GLOBAL read_only = ?', [Number(readOnly)]);
     this.#readOnly = readOnly;
+  }
+
+  async setAcknowledging(acknowledging: boolean): Promise<void> {
+    // The receiver reads the setting when it connects.
+    const receiving = await this.isReceiving();
+    if (receiving) await this.disconnectReplication();
+    await this.admin('SET GLOBAL rpl_semi_sync_slave_enabled = ?', [Number(acknowledging)]);
+    if (receiving) await this.reconnectReplication();
+  }
+
+  async setSynchronous(synchronous: boolean): Promise<void> {
+    await this.admin('SET GLOBAL rpl_semi_sync_master_timeout = ?, GLOBAL rpl_semi_sync_master_enabled = ?', [
+      SEMI_SYNC_TIMEOUT_MS,
+      Number(synchronous),
+    ]);
   }
 
   async appActivity(): Promise<(string | null)[]> {

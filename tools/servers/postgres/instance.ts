@@ -89,7 +89,7 @@ export class PostgresInstance implements Instance {
       port: this.#settings.port,
       database: DATABASE,
       ssl: false,
-      options: '-c default_transaction_read_only=off',
+      options: '-c default_transaction_read_only=off -c synchronous_commit=local',
       connectionTimeoutMillis: ADMIN_CONNECT_TIMEOUT_MS,
       query_timeout: ADMIN_QUERY_TIMEOUT_MS,
     });
@@ -167,6 +167,15 @@ export class PostgresInstance implements Instance {
     if (readOnly === this.#readOnly) return;
     await this.#configure('default_transaction_read_only', readOnly ? 'on' : 'off');
     this.#readOnly = readOnly;
+  }
+
+  /** A standby always does. */
+  async setAcknowledging(): Promise<void> {}
+
+  async setSynchronous(synchronous: boolean): Promise<void> {
+    await this.#configure('synchronous_standby_names', synchronous ? '*' : '');
+    // Commits wait only once the checkpointer has read the setting too, and a checkpoint shows that it has.
+    if (synchronous) await this.admin('CHECKPOINT');
   }
 
   async appActivity(): Promise<(string | null)[]> {
