@@ -1,12 +1,11 @@
 import { ReplicatedDatabaseError } from './errors.js';
 
-/** Loads an optional peer dependency. `load` holds a literal `require`, so that bundlers can follow it. */
-export function loadPeer<T>(name: string, purpose: string, load: () => T): T {
-  try {
-    return load();
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== 'MODULE_NOT_FOUND') throw error;
-    const message = `${purpose} needs the package "${name}", which could not be loaded. Run: npm install ${name}`;
-    throw new ReplicatedDatabaseError('INVALID_CONFIG', message, error);
-  }
+/**
+ * What to throw when the `require` of an optional peer dependency has failed. That `require` must be literal and stand
+ * directly inside a `try`: only then does a bundler follow it when the package is there, and pass over it when not.
+ */
+export function peerError(name: string, purpose: string, error: unknown): unknown {
+  if ((error as NodeJS.ErrnoException).code !== 'MODULE_NOT_FOUND') return error;
+  const message = `${purpose} needs the package "${name}", which could not be loaded. Run: npm install ${name}`;
+  return new ReplicatedDatabaseError('INVALID_CONFIG', message, error);
 }

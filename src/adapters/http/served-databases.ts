@@ -2,7 +2,6 @@ import type { ScopeSlot } from '../../base/async-context.js';
 import type { Settings } from '../../config/settings.js';
 import { invalidArgument } from '../../database/arguments.js';
 import { coreOf } from '../../database/core-registry.js';
-import { ReplicatedDatabase } from '../../database/replicated-database.js';
 import type { Scope } from '../../database/scope.js';
 import { type ShardSet, shardSetOf } from '../../database/shards/shard-set.js';
 import { WRITE_POOL } from '../../routing/pool-names.js';
@@ -31,9 +30,9 @@ export function toMembers(databases: unknown): ServedDatabase[] {
       const lifetimeMs = Math.max(...shards.allSettings.map(lifetimeOf));
       return { scopes: shards.scopes, shards, lifetimeMs, hosts: () => shards.sessionHosts };
     }
-    if (!(db instanceof ReplicatedDatabase))
+    if (typeof (db as { withPrimary?: unknown } | undefined)?.withPrimary !== 'function')
       throw invalidArgument('Expected a ReplicatedDatabase, a ShardedDatabase or a list of them');
-    const { scopes, settings, sessionHost } = coreOf(db);
+    const { scopes, settings, sessionHost } = coreOf(db as object);
     return { scopes, shards, lifetimeMs: lifetimeOf(settings), hosts: () => [sessionHost] };
   });
 }

@@ -1,5 +1,6 @@
 import type { Registry, RegistryContentType } from 'prom-client';
-import { loadPeer } from '../../base/peer.js';
+import { peerError } from '../../base/peer.js';
+import { processWide } from '../../base/process-wide.js';
 import { checkOptionNames, invalidArgument } from '../../database/arguments.js';
 import type { ReplicatedDatabase } from '../../database/replicated-database.js';
 import type { ShardedDatabase } from '../../database/shards/sharded-database.js';
@@ -12,7 +13,7 @@ export interface MetricsOptions {
   name?: string | undefined;
 }
 
-const exporters = new WeakMap<Registry, Exporter>();
+const exporters = processWide('exporters', () => new WeakMap<Registry, Exporter>());
 
 /**
  * Publishes a database's metrics on a prom-client registry, by default the global one. Several databases may share it.
@@ -23,7 +24,7 @@ export function registerMetrics(
   registry?: Registry<RegistryContentType>,
   options: MetricsOptions = {},
 ): () => void {
-  const client: PromClient = loadPeer('prom-client', 'registerMetrics', () => require('prom-client'));
+  const client = loadPromClient();
   const target = (registry ?? client.register) as Registry;
   if (typeof target.registerMetric !== 'function')
     throw invalidArgument('The second argument of registerMetrics must be a prom-client Registry');
@@ -36,4 +37,12 @@ export function registerMetrics(
   const exporter = known?.registered ? known : new Exporter(client, target);
   exporters.set(target, exporter);
   return exporter.add(source);
+}
+
+function loadPromClient(): PromClient {
+  try {
+    return require('prom-client');
+  } catch (error) {
+    throw peerError('prom-client', 'registerMetrics', error);
+  }
 }

@@ -1,8 +1,12 @@
 import type * as mysql from 'mysql2';
-import { loadPeer } from '../../base/peer.js';
+import { peerError } from '../../base/peer.js';
 
 export type Driver = typeof mysql;
 
 export function loadDriver(): Driver {
-  return loadPeer('mysql2', 'MySQL', () => require('mysql2'));
+  try {
+    return require('mysql2');
+  } catch (error) {
+    throw peerError('mysql2', 'MySQL', error);
+  }
 }

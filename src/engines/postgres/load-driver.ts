@@ -1,8 +1,12 @@
 import type * as pg from 'pg';
-import { loadPeer } from '../../base/peer.js';
+import { peerError } from '../../base/peer.js';
 
 export type Driver = typeof pg;
 
 export function loadDriver(): Driver {
-  return loadPeer('pg', 'PostgreSQL', () => require('pg'));
+  try {
+    return require('pg');
+  } catch (error) {
+    throw peerError('pg', 'PostgreSQL', error);
+  }
 }

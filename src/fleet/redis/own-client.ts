@@ -1,6 +1,6 @@
 import type { Redis } from 'ioredis';
 import { ignore, withDeadline } from '../../base/deadlines.js';
-import { loadPeer } from '../../base/peer.js';
+import { peerError } from '../../base/peer.js';
 import { type Client, type ClientSource, CONNECT_TIMEOUT_MS } from './client.js';
 
 /** A client made from a URL. Each lasts for one connection, as the timers of ioredis would keep a script alive. */
@@ -10,7 +10,11 @@ export class OwnClient implements ClientSource {
   #client: Redis | undefined;
 
   constructor(url: () => string) {
-    this.#Redis = loadPeer('ioredis', 'A Redis URL', () => require('ioredis').default);
+    try {
+      this.#Redis = require('ioredis').default;
+    } catch (error) {
+      throw peerError('ioredis', 'A Redis URL', error);
+    }
     this.#url = url;
   }
 
