@@ -26,6 +26,7 @@ export interface Instance {
   /** Creates the tables, on a running primary. */
   seed(): Promise<void>;
   admin<R = Row>(sql: string, values?: unknown[]): Promise<R[]>;
+  closeAdminSessions(): Promise<void>;
 
   /** Covers every commit so far on a primary, and all that a replica would keep if it were re-pointed. */
   position(): Promise<string>;

@@ -1,6 +1,5 @@
 import { chmod, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { Redis } from 'ioredis';
 import { type Hop, startHop } from './hop.js';
 import { findProgram } from './host/find-programs.js';
 import { makeFolder, removeFolder } from './host/folders.js';
@@ -25,6 +24,8 @@ export async function askRedis<T = unknown>(
   command: string,
   ...args: (string | number | Buffer)[]
 ): Promise<T> {
+  // Loaded late: most test files start no Redis.
+  const { Redis } = await import('ioredis');
   const client = new Redis({ host: LOOPBACK, port, lazyConnect: true, retryStrategy: () => null });
   // `connect` rejects too.
   client.on('error', () => {});

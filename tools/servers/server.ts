@@ -80,7 +80,7 @@ export class Server {
     return this.#source;
   }
 
-  /** Runs as the superuser on a new direct connection. Of several statements, the last gives the rows. */
+  /** Runs as the superuser in a clean session, around the hop. Of several statements, the last gives the rows. */
   admin<R = Row>(sql: string, values?: unknown[]): Promise<R[]> {
     return this.#instance.admin<R>(sql, values);
   }
@@ -96,6 +96,7 @@ export class Server {
   async kill(): Promise<void> {
     await this.#daemon?.kill();
     this.#daemon = undefined;
+    await this.#instance.closeAdminSessions();
   }
 
   /** Starts a killed server in the role it had. A replica comes back receiving and replaying. */
@@ -202,6 +203,7 @@ export class Server {
   }
 
   async #shutDown(): Promise<void> {
+    await this.#instance.closeAdminSessions();
     await this.#daemon?.stop();
     this.#daemon = undefined;
   }

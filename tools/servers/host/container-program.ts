@@ -1,6 +1,7 @@
 import { userInfo } from 'node:os';
 import { text } from 'node:stream/consumers';
 import type { StartedTestContainer } from 'testcontainers';
+import { cacheFolder } from './cache.js';
 import { processFolder, serverUser, sharedFolder } from './folders.js';
 import type { Daemon, Program } from './program.js';
 
@@ -24,6 +25,10 @@ export class ContainerProgram implements Program {
     this.#executable = executable;
   }
 
+  get build(): string {
+    return this.#image;
+  }
+
   async #launch(args: string[], folder: string, until: 'exit' | 'output'): Promise<StartedTestContainer> {
     const { GenericContainer, Wait } = await import('testcontainers');
     const { uid, gid } = serverUser ?? userInfo();
@@ -33,7 +38,9 @@ export class ContainerProgram implements Program {
       .withUser(`${uid}:${gid}`)
       .withWorkingDir(folder)
       .withNetworkMode('host')
-      .withBindMounts([...new Set([processFolder(), sharedFolder()])].map((path) => ({ source: path, target: path })))
+      .withBindMounts(
+        [...new Set([processFolder(), sharedFolder(), cacheFolder()])].map((path) => ({ source: path, target: path })),
+      )
       .withWaitStrategy(until === 'exit' ? Wait.forOneShotStartup() : Wait.forLogMessage(/./))
       .start();
   }

@@ -71,23 +71,27 @@ export async function copyFolder(from: string, to: string): Promise<void> {
 
 const builds = new Map<string, Promise<string>>();
 
-async function buildShared(name: string, fill: (folder: string) => Promise<void>): Promise<string> {
-  const target = join(sharedFolder(), name);
+async function build(name: string, fill: (folder: string) => Promise<void>, parent: string): Promise<string> {
+  const target = join(parent, name);
   if (existsSync(target)) return target;
-  const draft = await makeFolder(name, sharedFolder());
-  await fill(draft);
+  const draft = await makeFolder(`${name}.draft`, parent);
   try {
+    await fill(draft);
     await rename(draft, target);
   } catch (error) {
-    if (!existsSync(target)) throw error;
     await removeFolder(draft);
+    if (!existsSync(target)) throw error;
   }
   return target;
 }
 
 /** Gives a shared folder, filled on first use. If two processes race, the first to finish wins, so no lock can go stale. */
-export function buildOnce(name: string, fill: (folder: string) => Promise<void>): Promise<string> {
-  const build = builds.get(name) ?? buildShared(name, fill);
-  builds.set(name, build);
-  return build;
+export function buildOnce(
+  name: string,
+  fill: (folder: string) => Promise<void>,
+  parent: string = sharedFolder(),
+): Promise<string> {
+  const built = builds.get(name) ?? build(name, fill, parent);
+  builds.set(name, built);
+  return built;
 }

@@ -1,5 +1,5 @@
 import { type ChildProcess, spawn } from 'node:child_process';
-import { closeSync, openSync, readFileSync } from 'node:fs';
+import { closeSync, openSync, readFileSync, statSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { serverUser } from './folders.js';
 import { endWithThisProcess } from './janitor.js';
@@ -79,6 +79,10 @@ export class LocalProgram implements Program {
   constructor(path: string, stopSignal: NodeJS.Signals = 'SIGKILL') {
     this.#path = path;
     this.#stopSignal = stopSignal;
+  }
+
+  get build(): string {
+    return `${this.#path} ${statSync(this.#path).mtimeMs}`;
   }
 
   run(args: string[], folder: string, inputFile?: string): Promise<string> {

@@ -1,47 +1,26 @@
 import { execFile } from 'node:child_process';
-import { createHash } from 'node:crypto';
-import { existsSync } from 'node:fs';
-import { chmod, copyFile, cp, lstat, mkdir, mkdtemp, readFile, rename } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { cp, mkdtemp, readFile, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { promisify } from 'node:util';
-import { copyFolder, isRoot, processFolder, removeFolder } from './folders.js';
+import { buildCached } from './cache.js';
+import { copyFolder, processFolder, removeFolder } from './folders.js';
 
-const MANIFESTS = ['package.json', 'package-lock.json'];
 const INSTALL_TIMEOUT_MS = 600_000;
 const run = promisify(execFile);
-
-/** Outlives the run. It is outside the checkout, which the server user may be unable to read. */
-async function cacheFolder(): Promise<string> {
-  const uid = process.getuid?.();
-  const folder = join(isRoot ? '/tmp' : tmpdir(), `replicated-db.cache-${uid}`);
-  await mkdir(folder, { recursive: true, mode: 0o755 });
-  if ((await lstat(folder)).uid !== uid) throw new Error(`${folder} belongs to another user: remove it`);
-  return folder;
-}
 
 /**
  * Installs what the package.json and lock file in `fixture` name, without running install scripts, and gives the
  * folder that holds the node_modules. It is kept for later runs until either file changes, so do not write to it.
  */
 export async function installPackages(fixture: string): Promise<string> {
-  const hash = createHash('sha256').update(`${process.platform} ${process.arch} ${process.versions.modules}`);
-  for (const file of MANIFESTS) hash.update(await readFile(join(fixture, file)));
-  const target = join(await cacheFolder(), `${basename(fixture)}-${hash.digest('hex').slice(0, 16)}`);
-  if (existsSync(target)) return target;
-  const draft = await mkdtemp(`${target}.draft-`);
-  try {
-    await chmod(draft, 0o755);
-    for (const file of MANIFESTS) await copyFile(join(fixture, file), join(draft, file));
+  const manifest = await readFile(join(fixture, 'package.json'), 'utf8');
+  const lock = await readFile(join(fixture, 'package-lock.json'), 'utf8');
+  return buildCached(basename(fixture), [manifest, lock], async (cwd) => {
+    await writeFile(join(cwd, 'package.json'), manifest);
+    await writeFile(join(cwd, 'package-lock.json'), lock);
     const flags = ['--ignore-scripts', '--prefer-offline', '--no-audit', '--no-fund'];
-    await run('npm', ['ci', ...flags], { cwd: draft, timeout: INSTALL_TIMEOUT_MS });
-    await rename(draft, target);
-  } catch (error) {
-    await removeFolder(draft);
-    // Another process may have finished first.
-    if (!existsSync(target)) throw error;
-  }
-  return target;
+    await run('npm', ['ci', ...flags], { cwd, timeout: INSTALL_TIMEOUT_MS });
+  });
 }
 
 /**

@@ -11,6 +11,8 @@ export interface Daemon {
 
 /** An executable, on this machine or in a container, that works in `folder` as the server user. */
 export interface Program {
+  /** Changes when the executable does. */
+  readonly build: string;
   /** Runs it to its end and gives its output. */
   run(args: string[], folder: string): Promise<string>;
   start(args: string[], folder: string): Promise<Daemon>;

@@ -1,17 +1,12 @@
 import { join } from 'node:path';
-import { createConnection } from 'mysql2/promise';
-import { ADMIN, APP, DATABASE, ITEM_COUNT } from '../accounts.js';
+import { ADMIN, APP, ITEM_COUNT } from '../accounts.js';
+import { AdminPool } from '../admin-pool.js';
 import { findProgram } from '../host/find-programs.js';
 import { copyFolder, removeFolder } from '../host/folders.js';
 import { LOOPBACK } from '../host/ports.js';
 import type { Daemon } from '../host/program.js';
-import {
-  ADMIN_CONNECT_TIMEOUT_MS,
-  ADMIN_QUERY_TIMEOUT_MS,
-  type Instance,
-  type InstanceSettings,
-  type Row,
-} from '../instance.js';
+import type { Instance, InstanceSettings, Row } from '../instance.js';
+import { openMySqlAdmin } from './admin.js';
 import { mariadbTemplate, STORAGE_OPTIONS } from './template.js';
 
 const SEED_SQL = `
@@ -39,6 +34,7 @@ export class MariadbInstance implements Instance {
   readonly socketPath: string;
   readonly #settings: InstanceSettings;
   readonly #data: string;
+  readonly #sessions = new AdminPool(() => openMySqlAdmin(this.#settings.port));
   /** The server forgets SET GLOBAL when it restarts. */
   #readOnly = false;
   #serverId = 0;
@@ -79,28 +75,12 @@ export class MariadbInstance implements Instance {
     await this.admin(SEED_SQL);
   }
 
-  async admin<R = Row>(sql: string, values?: unknown[]): Promise<R[]> {
-    const connection = await createConnection({
-      ...ADMIN,
-      host: LOOPBACK,
-      port: this.#settings.port,
-      database: DATABASE,
-      multipleStatements: true,
-      connectTimeout: ADMIN_CONNECT_TIMEOUT_MS,
-    });
-    // The pending call rejects with the same error.
-    connection.on('error', () => {});
-    try {
-      const [result, fields] = await connection.query({ sql, values, timeout: ADMIN_QUERY_TIMEOUT_MS });
-      // With several statements, `fields` has one entry for each: a list of columns, or undefined.
-      const several = fields?.some((entry) => entry === undefined || Array.isArray(entry));
-      const last = several ? (result as unknown[]).at(-1) : result;
-      await connection.end();
-      return Array.isArray(last) ? last : [];
-    } catch (error) {
-      connection.destroy();
-      throw error;
-    }
+  admin<R = Row>(sql: string, values?: unknown[]): Promise<R[]> {
+    return this.#sessions.query(sql, values);
+  }
+
+  closeAdminSessions(): Promise<void> {
+    return this.#sessions.clear();
   }
 
   async position(): Promise<string> {

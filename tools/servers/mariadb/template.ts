@@ -1,8 +1,9 @@
-import { writeFile } from 'node:fs/promises';
+import { readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { ADMIN, APP, DATABASE } from '../accounts.js';
+import { buildCached } from '../host/cache.js';
 import { findProgram } from '../host/find-programs.js';
-import { buildOnce, giveToServerUser } from '../host/folders.js';
+import { giveToServerUser } from '../host/folders.js';
 
 /** Small and without fsync. Commits still reach the kernel, so they survive a killed process. */
 export const STORAGE_OPTIONS: readonly string[] = [
@@ -41,5 +42,6 @@ async function build(folder: string): Promise<void> {
 
 /** A stopped data directory with the logins and the empty database. */
 export async function mariadbTemplate(): Promise<string> {
-  return join(await buildOnce('mariadb-template', build), 'data');
+  const inputs = [(await findProgram('mariadbd')).build, await readFile(__filename, 'utf8'), SETUP_SQL];
+  return join(await buildCached('mariadb-template', inputs, build), 'data');
 }

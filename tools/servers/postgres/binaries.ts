@@ -1,7 +1,8 @@
 import { chmod, readFile, rm, symlink } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { dirname, join, relative } from 'node:path';
-import { buildOnce, copyFolder, giveToServerUser } from '../host/folders.js';
+import { buildCached } from '../host/cache.js';
+import { copyFolder, giveToServerUser } from '../host/folders.js';
 import { LocalProgram } from '../host/local-program.js';
 
 function packageFolder(): string {
@@ -30,7 +31,8 @@ async function copyBinaries(folder: string): Promise<void> {
 }
 
 export async function postgresProgram(name: 'initdb' | 'postgres'): Promise<LocalProgram> {
-  const folder = await buildOnce('postgres-binaries', copyBinaries);
+  const manifest = await readFile(join(packageFolder(), 'package.json'), 'utf8');
+  const folder = await buildCached('postgres-binaries', [manifest], copyBinaries);
   // SIGQUIT is the immediate shutdown, which still ends the children and frees shared memory.
   return new LocalProgram(join(folder, 'native', 'bin', name), 'SIGQUIT');
 }

@@ -1,19 +1,14 @@
 import { spawnSync } from 'node:child_process';
 import { readFile, rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { Client, type QueryResult } from 'pg';
-import { ADMIN, APP, DATABASE, ITEM_COUNT } from '../accounts.js';
+import { ADMIN, APP, ITEM_COUNT } from '../accounts.js';
+import { AdminPool } from '../admin-pool.js';
 import { copyFolder, removeFolder } from '../host/folders.js';
 import { LOOPBACK } from '../host/ports.js';
 import type { Daemon } from '../host/program.js';
-import {
-  ADMIN_CONNECT_TIMEOUT_MS,
-  ADMIN_QUERY_TIMEOUT_MS,
-  type Instance,
-  type InstanceSettings,
-  type Row,
-} from '../instance.js';
+import type { Instance, InstanceSettings, Row } from '../instance.js';
 import { waitFor } from '../wait-for.js';
+import { openPostgresAdmin } from './admin.js';
 import { postgresProgram } from './binaries.js';
 import { postgresTemplate } from './template.js';
 
@@ -41,6 +36,7 @@ export class PostgresInstance implements Instance {
   readonly socketPath: string;
   readonly #settings: InstanceSettings;
   readonly #data: string;
+  readonly #sessions = new AdminPool(() => openPostgresAdmin(this.#settings.port));
   #source = '';
   #readOnly = false;
 
@@ -82,26 +78,12 @@ export class PostgresInstance implements Instance {
     await this.admin(SEED_SQL);
   }
 
-  async admin<R = Row>(sql: string, values?: unknown[]): Promise<R[]> {
-    const client = new Client({
-      ...ADMIN,
-      host: LOOPBACK,
-      port: this.#settings.port,
-      database: DATABASE,
-      ssl: false,
-      options: '-c default_transaction_read_only=off -c synchronous_commit=local',
-      connectionTimeoutMillis: ADMIN_CONNECT_TIMEOUT_MS,
-      query_timeout: ADMIN_QUERY_TIMEOUT_MS,
-    });
-    // The pending call rejects with the same error.
-    client.on('error', () => {});
-    try {
-      await client.connect();
-      const results: QueryResult[] = [await client.query(sql, values)].flat();
-      return results.at(-1)?.rows ?? [];
-    } finally {
-      await client.end();
-    }
+  admin<R = Row>(sql: string, values?: unknown[]): Promise<R[]> {
+    return this.#sessions.query(sql, values);
+  }
+
+  closeAdminSessions(): Promise<void> {
+    return this.#sessions.clear();
   }
 
   async #value<T>(sql: string, values?: unknown[]): Promise<T> {

@@ -1,7 +1,7 @@
-import { appendFile, writeFile } from 'node:fs/promises';
+import { appendFile, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { ADMIN, APP, DATABASE } from '../accounts.js';
-import { buildOnce } from '../host/folders.js';
+import { buildCached } from '../host/cache.js';
 import { LOOPBACK } from '../host/ports.js';
 import { postgresProgram } from './binaries.js';
 
@@ -11,6 +11,7 @@ listen_addresses = '${LOOPBACK}'
 max_connections = 300
 shared_buffers = 32MB
 dynamic_shared_memory_type = mmap
+io_method = sync
 fsync = off
 wal_init_zero = off
 wal_keep_size = 64GB
@@ -19,9 +20,9 @@ timezone = 'UTC'
 `;
 
 const SETUP_SQL = `
+SET scram_iterations = 1
 CREATE ROLE ${APP.user} LOGIN CREATEDB PASSWORD '${APP.password}' IN ROLE pg_monitor
 CREATE DATABASE ${DATABASE} OWNER ${APP.user} STRATEGY file_copy
-SET scram_iterations = 1
 ALTER ROLE ${ADMIN.user} PASSWORD '${ADMIN.password}'
 `;
 
@@ -39,5 +40,6 @@ async function build(folder: string): Promise<void> {
 
 /** A stopped data directory with the logins and the empty database. */
 export async function postgresTemplate(): Promise<string> {
-  return join(await buildOnce('postgres-template', build), 'data');
+  const inputs = [(await postgresProgram('postgres')).build, await readFile(__filename, 'utf8'), SETUP_SQL];
+  return join(await buildCached('postgres-template', inputs, build), 'data');
 }
