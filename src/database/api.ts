@@ -12,6 +12,8 @@ export interface QueryOptions {
   signal?: AbortSignal | undefined;
   /** `eventual` lets this read miss the caller's own writes. */
   consistency?: ConsistencyMode | undefined;
+  /** `false` keeps this statement from being prepared automatically. */
+  prepare?: boolean | undefined;
 }
 
 export interface TransactionOptions {

@@ -2,9 +2,11 @@ import { MAX_TIMER_MS } from '../base/clock.js';
 import { ReplicatedDatabaseError } from '../base/errors.js';
 import { didYouMean } from '../config/validation/did-you-mean.js';
 import type { IsolationLevel } from '../engines/engine.js';
+import type { SqlDialect } from '../sql/statement.js';
 import type { QueryOptions } from './api.js';
 
-const QUERY_OPTIONS = ['use', 'key', 'timeoutMs', 'signal', 'consistency'];
+const QUERY_OPTIONS = ['use', 'key', 'timeoutMs', 'signal', 'consistency', 'prepare'];
+const QUOTED_OR_COMMENT = /'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]*`|\/\*.*?\*\/|(?:-- |#)[^\n]*/gs;
 const CONSISTENCY_MODES = ['causal', 'sticky', 'eventual'];
 const ISOLATION_LEVELS: readonly IsolationLevel[] = [
   'read uncommitted',
@@ -38,13 +40,31 @@ export function checkDuration(name: string, durationMs: unknown): void {
   throw invalidArgument(`${name} must be a number of milliseconds from 0 to ${MAX_TIMER_MS}`);
 }
 
+/** Whether the options stand where the values were left out. mysql2 would drop them in silence. */
+export function areOptions(
+  dialect: SqlDialect,
+  sql: unknown,
+  values: unknown,
+  options: unknown,
+): values is QueryOptions {
+  if (Array.isArray(values) || typeof values !== 'object' || values === null) return false;
+  if (options !== undefined || typeof sql !== 'string' || ArrayBuffer.isView(values)) return false;
+  const names = Object.keys(values);
+  // Among other names, `key` is more likely a column.
+  if (!names.some((name) => QUERY_OPTIONS.includes(name) && (name !== 'key' || names.length === 1))) return false;
+  if (dialect === 'postgres') return true;
+  const code = sql.replace(QUOTED_OR_COMMENT, ' ');
+  return !code.includes('?') && !names.some((name) => code.includes(`:${name}`));
+}
+
 export function checkQuery(sql: unknown, values: unknown, options: QueryOptions | undefined): void {
   if (typeof sql !== 'string') throw invalidArgument(`The SQL must be text, not ${typeof sql}`);
   if (values !== undefined && typeof values !== 'object')
     throw invalidArgument(`The values must be a list, not ${typeof values}`);
   if (options === undefined) return;
   checkOptionNames('query', options, QUERY_OPTIONS);
-  const { timeoutMs, signal, consistency } = options;
+  const { timeoutMs, signal, consistency, prepare } = options;
+  if (prepare !== undefined && typeof prepare !== 'boolean') throw invalidArgument('prepare must be true or false');
   if (timeoutMs !== undefined) checkDuration('timeoutMs', timeoutMs);
   if (signal !== undefined && typeof signal?.addEventListener !== 'function')
     throw invalidArgument('signal must be an AbortSignal');

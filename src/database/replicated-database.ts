@@ -21,7 +21,7 @@ import type {
 import { checkDuration, checkOptionNames, invalidArgument, unknownName } from './arguments.js';
 import { Core } from './core.js';
 import { registerCore } from './core-registry.js';
-import { session, withPrimary, withReplica } from './scoped-calls.js';
+import { bind, session, withPrimary, withReplica } from './scoped-calls.js';
 import { checkPool, explain, query, stream } from './statements.js';
 import { transaction, withConnection } from './transactions.js';
 
@@ -84,6 +84,11 @@ export class ReplicatedDatabase extends EventEmitter<DatabaseEvents> implements 
   /** One request or job: its reads see its writes, and other sessions' writes do not hold it up. */
   session<T>(body: (session: Session) => T | PromiseLike<T>, options: SessionOptions = {}): Promise<T> {
     return session(this.#core.scopes, [this.#core.sessionHost], body, options);
+  }
+
+  /** Returns `body` tied to the caller's session, transaction and routing, wherever it is run later. */
+  bind<This, Args extends unknown[], R>(body: (this: This, ...args: Args) => R): (this: This, ...args: Args) => R {
+    return bind(body);
   }
 
   /** Where a statement would run, by its text and the routing rules. The catalog counts once connected. */

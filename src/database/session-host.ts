@@ -1,6 +1,7 @@
 import type { ActiveCalls } from '../base/active-calls.js';
 import type { Settings } from '../config/settings.js';
 import type { CausalReads } from '../session/causal-reads.js';
+import { InstanceWrites } from '../session/instance-writes.js';
 import type { MarkStore } from '../session/mark.js';
 import type { SessionHost } from '../session/session-state.js';
 import { databaseKey } from '../session/token.js';
@@ -17,6 +18,8 @@ export function createSessionHost(
   return {
     key: databaseKey(named ? `name ${name}` : `${dialect} ${nodes[0]?.endpoint.database ?? ''}${shardSuffix}`, name),
     stickyMs: consistency.stickyMs,
+    instance: new InstanceWrites(consistency.stickyMs),
+    pinsReplica: settings.routing.pinReplica,
     store: {
       load: (id) => activeCalls.during(() => store.load(id)),
       save: (id, mark) => activeCalls.during(() => store.save(id, mark)),

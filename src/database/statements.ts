@@ -10,7 +10,7 @@ import { route } from '../routing/route.js';
 import { cacheKey, type QueryCache } from '../session/query-cache.js';
 import type { SettingOwner } from '../session/session-part.js';
 import type { Explanation, QueryOptions } from './api.js';
-import { checkQuery, invalidArgument, unknownName } from './arguments.js';
+import { areOptions, checkQuery, invalidArgument, unknownName } from './arguments.js';
 import type { Core } from './core.js';
 import { type TransactionFrame, whenFree } from './frame.js';
 import { preferenceOf, type Scope, toKey } from './scope.js';
@@ -30,8 +30,8 @@ export function createCall(
 ): Call {
   const preference = preferenceOf(scope, options?.use);
   if (preference) checkPool(core, preference.pool);
-  const part = scope.session ? scope.session.part(core.sessionHost) : core.instancePart;
-  return new Call(command, core.plans.get(command.sql), {
+  const part = scope.session ? scope.session.part(core.sessionHost) : core.sessionHost.instance.part;
+  const context = {
     preference,
     key: toKey(options?.key) ?? scope.key,
     preventWrites: scope.preventWrites,
@@ -42,7 +42,9 @@ export function createCall(
     consistency: options?.consistency,
     timeoutMs: options?.timeoutMs,
     signal: options?.signal,
-  });
+    prepare: options?.prepare,
+  };
+  return new Call(command, core.plans.get(command.sql), context);
 }
 
 export function checkPool({ settings }: Core, pool: string): void {
@@ -87,6 +89,7 @@ export function query<R>(
   options: QueryOptions | undefined,
 ): Promise<QueryResult<R>> {
   try {
+    if (areOptions(core.engine.dialect, sql, values, options)) return query(core, scope, sql, undefined, values);
     checkQuery(sql, values, options);
     const call = createCall(core, scope, { sql, values: values ?? undefined }, options);
     const { cache } = call.context.part;
@@ -128,6 +131,7 @@ export async function* stream<R>(
   values: Values | undefined,
   options: QueryOptions | undefined,
 ): AsyncGenerator<R, void, undefined> {
+  if (areOptions(core.engine.dialect, sql, values, options)) return yield* stream(core, scope, sql, undefined, values);
   checkQuery(sql, values, options);
   const call = createCall(core, scope, { sql, values: values ?? undefined }, options);
   const frame = await whenFree(scope.frame, async (free) => free);

@@ -2,6 +2,7 @@ import { ignore } from '../base/deadlines.js';
 import { describeError, ReplicatedDatabaseError } from '../base/errors.js';
 import type { Command } from '../engines/command.js';
 import type { Call, Work } from '../execution/call.js';
+import { stateOf } from '../execution/held/connection-state-tracker.js';
 import type { HeldConnection } from '../execution/held/held-connection.js';
 import { defaultRead, onPrimary, type Route, route } from '../routing/route.js';
 import type { HeldQueryable, Queryable, TransactionOptions } from './api.js';
@@ -69,7 +70,7 @@ export async function transaction<T>(
   const route = transactionRoute(core, call, readOnly, isolation === 'serializable');
   const { held } = await core.executor.hold(call, { route, writable: !readOnly, open: sendAll(begin) });
   try {
-    return await runLevel(core, scope, openFrame(core, held, undefined, true), OUTERMOST, body);
+    return await runLevel(core, scope, openFrame(core, scope, held, undefined, true), OUTERMOST, body);
   } finally {
     await held.release();
   }
@@ -91,13 +92,13 @@ async function nest<T>(
     const nested = parent.managed || (await held.idle().then(() => held.inTransaction));
     if (nested && isolated)
       throw invalidArgument('A nested transaction is a savepoint, and cannot have an isolation level of its own');
-    const name = `replicated_db_${depthOf(parent)}`;
+    const name = `replicated_db_${parent.depth}`;
     const release = `RELEASE SAVEPOINT ${name}`;
     for (const command of nested ? [toCommand(`SAVEPOINT ${name}`)] : begin)
       await held.run(createCall(core, scope, command));
     const level = nested ? { commit: release, rollback: [`ROLLBACK TO SAVEPOINT ${name}`, release] } : OUTERMOST;
     const inner = nested && readOnly ? { ...scope, preventWrites: true } : scope;
-    return await runLevel(core, inner, openFrame(core, held, parent, true), level, body);
+    return await runLevel(core, inner, openFrame(core, scope, held, parent, true), level, body);
   } finally {
     free();
   }
@@ -108,12 +109,13 @@ export async function withConnection<T>(core: Core, scope: Scope, body: Body<T>)
   return whenFree(scope.frame, async (parent) => {
     if (parent) {
       checkJoins(core, parent);
+      parent.held.connection.settings = undefined;
       return body(toQueryable(core, scope, parent));
     }
     core.checkOpen();
     const request = { route: onPrimary(false, 'withConnection'), writable: true, open: sendAll([]) };
     const { held } = await core.executor.hold(createCall(core, scope, toCommand('')), request);
-    const frame = openFrame(core, held, undefined, false);
+    const frame = openFrame(core, scope, held, undefined, false);
     try {
       return await runBody(core, scope, frame, body);
     } finally {
@@ -125,6 +127,8 @@ export async function withConnection<T>(core: Core, scope: Scope, body: Body<T>)
           'withConnection ended inside a transaction, which is rolled back',
         );
       }
+      // A function or procedure may have left anything there.
+      held.connection.settings = undefined;
       await held.release();
     }
   });
@@ -132,15 +136,24 @@ export async function withConnection<T>(core: Core, scope: Scope, body: Body<T>)
 
 function openFrame(
   owner: Core,
+  { session }: Scope,
   held: HeldConnection,
   parent: TransactionFrame | undefined,
   managed: boolean,
 ): TransactionFrame {
-  return { owner, held, parent, managed, state: 'open', busy: undefined };
-}
-
-function depthOf(frame: TransactionFrame | undefined): number {
-  return frame ? 1 + depthOf(frame.parent) : 0;
+  const depth = (parent?.depth ?? 0) + 1;
+  return {
+    owner,
+    held,
+    parent,
+    depth,
+    session,
+    managed,
+    state: 'open',
+    busy: undefined,
+    waiting: [],
+    cancelTimer: undefined,
+  };
 }
 
 /** A nested transaction that the body did not await still ends before its frame does. */
@@ -157,6 +170,7 @@ async function runLevel<T>(core: Core, scope: Scope, frame: TransactionFrame, le
   const { held } = frame;
   const send = (sql: string): Promise<unknown> => held.run(createCall(core, scope, toCommand(sql)));
   let free: (() => void) | undefined;
+  if (level === OUTERMOST) stateOf(held).managed = true;
   try {
     const result = await runBody(core, scope, frame, body);
     frame.state = 'ending';
@@ -173,6 +187,7 @@ async function runLevel<T>(core: Core, scope: Scope, frame: TransactionFrame, le
     for (const sql of level.rollback) await send(sql).catch(ignore);
     throw error;
   } finally {
+    if (level === OUTERMOST) stateOf(held).managed = false;
     free?.();
   }
 }

@@ -1,10 +1,17 @@
 import { nowMs } from '../base/clock.js';
+import type { InstanceWrites } from './instance-writes.js';
 import type { Mark, MarkStore } from './mark.js';
 import { QueryCache } from './query-cache.js';
+import { ReplicaPins } from './replica-pins.js';
 import type { Session, SessionOptions } from './session.js';
 import { SessionPart } from './session-part.js';
 import { findMark, formatToken, type Marks, parseToken } from './token.js';
 import type { WriteTracker } from './write-tracker.js';
+
+/** How long after a response its writes still count for every session. Later ones are those of a job that it started. */
+const LATE_WRITE_MS = 10_000;
+/** Of the ids of the sessions around it, a session looks up the nearest ones. */
+const MAX_STORED_IDS = 16;
 
 /** One database, as a session sees it. */
 export interface SessionHost {
@@ -12,9 +19,22 @@ export interface SessionHost {
   readonly key: string;
   readonly stickyMs: number;
   readonly store: MarkStore;
+  readonly instance: InstanceWrites;
+  readonly pinsReplica: boolean;
   /** Looks up the position of the tracker's writes, if it can. Never rejects. */
   locate(tracker: WriteTracker): Promise<void>;
   isSpent(tracker: WriteTracker): boolean;
+}
+
+/** What is around a session when it opens. */
+export interface Surroundings {
+  readonly session?: SessionState | undefined;
+  /** That session's caller may be gone, so that only its writes are inherited. */
+  readonly writesOnly?: boolean | undefined;
+  /** Starts with the writes that were made outside any session. */
+  readonly sessionless?: boolean | undefined;
+  /** Whether it runs inside a transaction on this database that may write. */
+  readonly inTransaction?: ((host: SessionHost) => boolean) | undefined;
 }
 
 /** A session. It gains a part for each database that it meets, so that one token serves shards too. */
@@ -24,21 +44,49 @@ export class SessionState implements Session {
   readonly #marks: Marks;
   readonly #id: string | undefined;
   readonly #cache: boolean;
-  readonly #parent: SessionState | undefined;
+  /** The session that hears of this one's writes. */
+  #parent: SessionState | undefined;
+  #around: Omit<Surroundings, 'session'>;
+  #endedAtMs: number | undefined;
+  #tokenSent = false;
   #stuck: { readonly persist: boolean } | undefined;
   #released = false;
 
-  constructor({ token, id, cache }: SessionOptions, parent?: SessionState) {
+  constructor({ token, id, cache }: SessionOptions, { session: parent, ...around }: Surroundings = {}) {
     this.#marks = parseToken(token);
     this.#id = id === undefined || id === null || id === '' ? undefined : String(id);
     this.#cache = cache === true;
     this.#parent = parent;
+    this.#around = around;
     // Taken now, before a sibling session has passed its writes up.
     if (parent) for (const host of parent.#parts.keys()) this.part(host);
+    this.#skipEndedParents();
+  }
+
+  get ended(): boolean {
+    return this.#endedAtMs !== undefined;
+  }
+
+  /** Its function has returned, or its response has ended. Calls that it left behind still run in it. */
+  end(): void {
+    this.#endedAtMs ??= nowMs();
+    this.#around = { ...this.#around, inTransaction: undefined };
+    this.#skipEndedParents();
+  }
+
+  /** No token can carry its writes from now on, so they count for every later session of this process. */
+  tokenSent(): void {
+    this.#tokenSent = true;
   }
 
   part(host: SessionHost): SessionPart {
-    return this.#parts.get(host) ?? this.#createPart(host);
+    const part = this.#parts.get(host) ?? this.#createPart(host);
+    const { heardCount, shared } = host.instance;
+    if (part.heardCount !== heardCount) {
+      part.heardCount = heardCount;
+      part.absorb(shared, nowMs());
+    }
+    return part;
   }
 
   stickToPrimary({ persist = false }: { persist?: boolean | undefined } = {}): void {
@@ -51,20 +99,29 @@ export class SessionState implements Session {
     this.#released = true;
     for (const part of this.#parts.values()) {
       part.tracker.release();
+      part.pins?.forgetReads();
       part.loadStored = undefined;
     }
   }
 
   nextReplica(): void {
-    for (const { pins } of this.#parts.values()) {
-      for (const [pool, { node }] of pins ?? []) pins?.set(pool, { node, leave: true });
-    }
+    for (const { pins } of this.#parts.values()) pins?.leave();
   }
 
   async token(): Promise<string> {
     await Promise.all([...this.#parts.values()].map((part) => part.loadStored?.()));
     await this.locate();
-    return formatToken(this.marks(false));
+    const marks = new Map(this.marks(false));
+    for (const [host, { tracker }] of this.#parts) {
+      if (!this.#inTransaction(host)) continue;
+      // The commit has no position yet. Without one, the receiver takes the primary's when the token arrives.
+      marks.set(host.key, {
+        position: undefined,
+        writtenAtEpochMs: Date.now(),
+        pinned: tracker.toMark()?.pinned === true,
+      });
+    }
+    return formatToken(marks);
   }
 
   /** Gives the session's own writes their positions. It costs nothing if there are none. */
@@ -81,8 +138,13 @@ export class SessionState implements Session {
   marks(dropSpent: boolean): Marks {
     const marks = new Map<string, Mark>(this.#released ? [] : this.#marks);
     for (const host of this.#parts.keys()) {
-      const spent = dropSpent && host.isSpent(this.part(host).tracker);
-      const mark = spent ? undefined : this.part(host).tracker.toMark();
+      const { tracker } = this.part(host);
+      let mark = tracker.toMark();
+      if (dropSpent && mark) {
+        if (host.isSpent(tracker)) mark = undefined;
+        // Others' writes are no reason to send a client a cookie, or to change its own.
+        else if (!tracker.active && !host.instance.shared.blank) mark = marks.get(host.key);
+      }
       if (mark) marks.set(host.key, mark);
       else marks.delete(host.key);
     }
@@ -122,43 +184,96 @@ export class SessionState implements Session {
     return tracker.active && this.#savedVersions.get(host) !== tracker.version;
   }
 
-  #createPart(host: SessionHost): SessionPart {
-    const part = new SessionPart(host.stickyMs, true, this.#parent?.part(host));
-    this.#parts.set(host, part);
-    if (this.#cache) part.cache = new QueryCache();
-    if (!this.#released) {
-      const mark = findMark(this.#marks, host.key);
-      if (mark) part.tracker.adopt(mark, nowMs());
-      const id = this.#id;
-      const outer = this.#parent?.part(host);
-      if (id !== undefined || outer?.loadStored) this.#loadLazily(part, host, id, outer);
-    }
-    if (this.#stuck) part.tracker.stickToPrimary(this.#stuck.persist, nowMs());
-    return part;
+  /** A worker that starts each round from inside the last would otherwise keep all its rounds alive. */
+  #skipEndedParents(): void {
+    while (this.#parent?.ended) this.#parent = this.#parent.#parent;
   }
 
-  /** At the first read, so that a session without reads costs no look-up. */
-  #loadLazily(part: SessionPart, host: SessionHost, id: string | undefined, outer: SessionPart | undefined): void {
-    const { tracker } = part;
-    const inherits = outer?.loadStored !== undefined;
-    const load = async (): Promise<void> => {
-      await outer?.loadStored?.();
-      try {
-        const marks = [
-          inherits ? outer?.tracker.toMark() : undefined,
-          id === undefined ? undefined : await host.store.load(id),
-        ];
-        for (const mark of marks) if (mark && part.loadStored) tracker.adopt(mark, nowMs());
-        if (inherits && outer?.tracker.pinned) tracker.stickToPrimary(false, nowMs());
-      } catch {
-        tracker.stickToPrimary(false, nowMs());
-      }
-      part.loadStored = undefined;
-    };
-    let loading: Promise<void> | undefined;
-    part.loadStored = (): Promise<void> => {
-      loading ??= load();
-      return loading;
+  /** Its own part, and those of the sessions around it. */
+  #partsUpwards(host: SessionHost): SessionPart[] {
+    const parts: SessionPart[] = [];
+    for (let state: SessionState | undefined = this; state; state = state.#parent) parts.push(state.part(host));
+    return parts;
+  }
+
+  #inTransaction(host: SessionHost): boolean {
+    const isOpen = ({ openTransactions }: SessionPart): boolean => openTransactions > 0;
+    return this.#around.inTransaction?.(host) === true || this.#partsUpwards(host).some(isOpen);
+  }
+
+  #wrote(host: SessionHost, node: string, atMs: number): void {
+    const { instance } = host;
+    for (let state: SessionState | undefined = this; state; state = state.#parent) {
+      state.part(host).noteWrite(node, atMs);
+      const isLate = state.#tokenSent && atMs - (state.#endedAtMs ?? atMs) < LATE_WRITE_MS;
+      if (isLate) instance.shared.recordWrite(node, atMs);
+    }
+    if (this.ended) instance.part.recordWrite(node, atMs);
+    else instance.part.noteWrite(node, atMs);
+  }
+
+  #beganTransaction(host: SessionHost): () => void {
+    const parts = this.#partsUpwards(host);
+    for (const part of parts) part.openTransactions++;
+    return (): void => {
+      for (const part of parts) part.openTransactions--;
     };
   }
+
+  #createPart(host: SessionHost): SessionPart {
+    const part = new SessionPart(host.stickyMs, true, {
+      wrote: (node, atMs) => this.#wrote(host, node, atMs),
+      beganTransaction: () => this.#beganTransaction(host),
+    });
+    this.#parts.set(host, part);
+    const { tracker } = part;
+    const { writesOnly, sessionless } = this.#around;
+    const outer = this.#parent?.part(host);
+    const whole = writesOnly ? undefined : outer;
+    const atMs = nowMs();
+    part.heardCount = host.instance.heardCount;
+    if (this.#cache) part.cache = new QueryCache();
+    if (host.pinsReplica) part.pins = new ReplicaPins(whole?.pins);
+    if (whole) {
+      part.settings = whole.settings;
+      tracker.inherit(whole.tracker);
+    } else if (outer) tracker.absorb(outer.tracker, atMs);
+    if (!this.#released) {
+      const mark = findMark(this.#marks, host.key);
+      if (mark) tracker.adopt(mark, atMs);
+      if (!whole) absorbUnspent(part, host, host.instance.shared, atMs);
+      if (sessionless && !whole) absorbUnspent(part, host, host.instance.sessionless, atMs);
+      const ids = [...(whole?.loadStored ? whole.storedIds : []), ...(this.#id === undefined ? [] : [this.#id])];
+      if (ids.length > 0) loadLazily(part, host, [...new Set(ids)].slice(-MAX_STORED_IDS));
+    }
+    if (this.#stuck) tracker.stickToPrimary(this.#stuck.persist, atMs);
+    return part;
+  }
+}
+
+/** Once every replica has the instance's writes they are forgotten, and cost later sessions nothing. */
+function absorbUnspent(part: SessionPart, host: SessionHost, writes: WriteTracker, atMs: number): void {
+  if (writes.blank) return;
+  if (host.isSpent(writes)) writes.release();
+  else part.tracker.absorb(writes, atMs);
+}
+
+/** At the first read, so that a session without reads costs no look-up. */
+function loadLazily(part: SessionPart, host: SessionHost, ids: readonly string[]): void {
+  const { tracker } = part;
+  const load = async (): Promise<void> => {
+    try {
+      const marks = await Promise.all(ids.map((id) => host.store.load(id)));
+      for (const mark of marks) if (mark && part.loadStored) tracker.adopt(mark, nowMs());
+    } catch {
+      tracker.stickToPrimary(false, nowMs());
+    }
+    part.loadStored = undefined;
+  };
+  let loading: Promise<void> | undefined;
+  part.storedIds = ids;
+  part.loadStored = (): Promise<void> => {
+    loading ??= load();
+    return loading;
+  };
 }

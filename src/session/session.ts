@@ -7,6 +7,8 @@ export interface SessionOptions {
   key?: string | number | undefined;
   /** Answer identical reads once. */
   cache?: boolean | undefined;
+  /** Inherit nothing from the code around it: no transaction, settings, writes or routing. For a shared queue's jobs. */
+  fresh?: boolean | undefined;
 }
 
 /** One request or job. Its reads see its writes. */

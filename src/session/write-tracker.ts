@@ -1,4 +1,4 @@
-import type { Position } from '../engines/position.js';
+import { covers, merge, type Position } from '../engines/position.js';
 import { type Mark, mergeMarks } from './mark.js';
 
 /** A mark dated further ahead than this opens no sticky window. */
@@ -16,12 +16,15 @@ export class WriteTracker {
   writer: string | undefined;
   /** A list of replicas that were all proven, which spares later reads the comparison. */
   provenOn: object | undefined;
-  /** One read has waited for these writes in vain; the next ones do not. */
-  waitedInVain = false;
   /** The session wrote, or asked for a lasting pin: there is something to store under its id. */
   active = false;
   #mark: Pick<Mark, 'writtenAtEpochMs' | 'pinned'> | undefined;
   #forced = false;
+  #waitedInVain = false;
+  /** It has writes of its session, or of a token or id that the session was given. */
+  #hasOwn = false;
+  /** The instance's tracker that it is a copy of. What is learned here spares the next sessions the same work. */
+  #source: { readonly tracker: WriteTracker; readonly version: number } | undefined;
   readonly #stickyMs: number;
   readonly #isSession: boolean;
 
@@ -33,6 +36,22 @@ export class WriteTracker {
   /** Whether a read has anything to take into account. */
   get blank(): boolean {
     return this.#mark === undefined && !this.#forced;
+  }
+
+  /** With no primary and no proof, a read fails rather than miss these writes. */
+  get strict(): boolean {
+    return this.#isSession && (this.#hasOwn || this.#forced);
+  }
+
+  /** One read has waited for these writes in vain; the next ones do not. */
+  get waitedInVain(): boolean {
+    return this.#waitedInVain;
+  }
+
+  set waitedInVain(waited: boolean) {
+    this.#waitedInVain = waited;
+    const source = this.#source;
+    if (source && source.tracker.version === source.version) source.tracker.waitedInVain = waited;
   }
 
   /** Within the time in which a node that can prove nothing must not be used. */
@@ -49,7 +68,7 @@ export class WriteTracker {
     this.#change();
     this.unplacedSinceMs = atMs;
     this.writer = node;
-    this.active = true;
+    this.active = this.#hasOwn = true;
     this.#mark = { writtenAtEpochMs: Date.now(), pinned: this.#mark?.pinned === true && this.pinned };
   }
 
@@ -60,6 +79,34 @@ export class WriteTracker {
     this.active = other.active;
     this.#mark = other.#mark;
     this.#forced = other.#forced;
+    this.#hasOwn = other.#hasOwn;
+    this.#waitedInVain = other.#waitedInVain;
+    this.#source = other.#source;
+  }
+
+  /** Takes in the writes of another tracker of this process, and nothing else of it. */
+  absorb(other: WriteTracker, atMs: number): void {
+    if (!other.#mark) return;
+    const own = this.#mark;
+    const writtenAtEpochMs = other.#isSession && other.active ? Date.now() : other.#mark.writtenAtEpochMs;
+    this.#change();
+    this.#hasOwn ||= other.#isSession && other.#hasOwn;
+    if (own) {
+      // A pin's window is not for others to lengthen.
+      if (!this.pinned)
+        this.#mark = { writtenAtEpochMs: Math.max(writtenAtEpochMs, own.writtenAtEpochMs), pinned: false };
+      const [a, b] = [this.#placed, other.#placed];
+      const merged = a && b && merge(a, b);
+      if (merged && covers(merged, a) && covers(merged, b)) this.position = merged;
+      else this.unplacedSinceMs = atMs;
+      return;
+    }
+    this.#mark = { writtenAtEpochMs, pinned: false };
+    this.position = other.position;
+    this.unplacedSinceMs = other.unplacedSinceMs;
+    this.writer = other.writer;
+    this.#waitedInVain = other.#waitedInVain;
+    this.#source = other.#isSession ? other.#source : { tracker: other, version: other.version };
   }
 
   /** Takes in writes made elsewhere. */
@@ -71,6 +118,7 @@ export class WriteTracker {
     const { position, ...window } = own ? mergeMarks(own, incoming) : incoming;
     this.#change();
     this.#mark = window;
+    this.#hasOwn = true;
     this.position = position;
     if (!position || this.unplacedSinceMs !== undefined) this.unplacedSinceMs = atMs;
   }
@@ -81,6 +129,7 @@ export class WriteTracker {
     this.position = position;
     this.unplacedSinceMs = undefined;
     this.provenOn = undefined;
+    this.#source?.tracker.place(position, this.#source.version);
   }
 
   stickToPrimary(persist: boolean, atMs: number): void {
@@ -96,17 +145,21 @@ export class WriteTracker {
   release(): void {
     this.#change();
     this.#mark = this.position = this.unplacedSinceMs = this.writer = undefined;
-    this.#forced = this.active = false;
+    this.#forced = this.active = this.#hasOwn = false;
   }
 
   toMark(): Mark | undefined {
     if (!this.#mark) return undefined;
     return {
-      position: this.unplacedSinceMs === undefined ? this.position : undefined,
+      position: this.#placed,
       // The window of a session that wrote starts at its end, for which the moment of asking stands.
       writtenAtEpochMs: this.active ? Date.now() : this.#mark.writtenAtEpochMs,
       pinned: this.#mark.pinned,
     };
+  }
+
+  get #placed(): Position | undefined {
+    return this.unplacedSinceMs === undefined ? this.position : undefined;
   }
 
   #inWindow(): boolean {
@@ -116,6 +169,7 @@ export class WriteTracker {
   #change(): void {
     this.version++;
     this.provenOn = undefined;
-    this.waitedInVain = false;
+    this.#waitedInVain = false;
+    this.#source = undefined;
   }
 }

@@ -29,8 +29,8 @@ export class ShardSet {
   readonly settings: ShardedSettings;
   /** One for all the databases, so that a scope also covers shards that are opened inside it. */
   readonly scopes: ScopeSlot<Scope> = new ScopeSlot();
-  /** The id that the enclosing `onShard` chose. */
-  readonly choice: ScopeSlot<string | undefined> = new ScopeSlot();
+  /** The id that the enclosing `onShard` chose. Null where that was dropped, and `defaultShard` must not stand in. */
+  readonly choice: ScopeSlot<string | null | undefined> = new ScopeSlot();
   /** By id. The unsharded database has none. */
   readonly opened: Map<string | undefined, ReplicatedDatabase> = new Map();
   readonly #events: EventPublisher;
@@ -48,7 +48,8 @@ export class ShardSet {
   }
 
   get currentId(): string | undefined {
-    return this.choice.current ?? this.settings.defaultShard;
+    const chosen = this.choice.current;
+    return chosen === null ? undefined : (chosen ?? this.settings.defaultShard);
   }
 
   get allSettings(): Settings[] {

@@ -12,7 +12,8 @@ import type {
 } from '../api.js';
 import { checkFunction, checkOptionNames, invalidArgument, unknownName } from '../arguments.js';
 import type { ReplicatedDatabase } from '../replicated-database.js';
-import { session, withPrimary, withReplica } from '../scoped-calls.js';
+import { isLeftOver, NO_SCOPE } from '../scope.js';
+import { bind, session, withPrimary, withReplica } from '../scoped-calls.js';
 import { forEachShard } from './all-shards.js';
 import { withGuardedConnection } from './guard-connection.js';
 import type {
@@ -67,7 +68,11 @@ export class ShardedDatabase extends EventEmitter<ShardedDatabaseEvents> impleme
     const checked = this.#shards.checkId(id);
     if (typeof body !== 'function') throw invalidArgument(`onShard takes a function after the id, not ${typeof body}`);
     // An ORM's query builder runs when it is awaited, so that has to happen inside the scope too.
-    return this.#shards.choice.run(checked, () => Promise.resolve(body()));
+    const run = (): Promise<T> => this.#shards.choice.run(checked, () => Promise.resolve(body()));
+    const { scopes } = this.#shards;
+    const outer = scopes.current;
+    if (!outer || !isLeftOver(outer)) return run();
+    return scopes.run({ ...outer, sinceEnd: { ...(outer.sinceEnd ?? NO_SCOPE), shard: checked } }, run);
   }
 
   /** Gives the results by shard. If any shard fails, the others still run, and it throws `SHARDS_FAILED`. */
@@ -135,7 +140,17 @@ export class ShardedDatabase extends EventEmitter<ShardedDatabaseEvents> impleme
 
   /** One request or job, with one token for all the shards that it uses. */
   session<T>(body: (session: Session) => T | PromiseLike<T>, options: SessionOptions = {}): Promise<T> {
-    return session(this.#shards.scopes, this.#shards.sessionHosts, body, options);
+    const shards = this.#shards;
+    const open = (): Promise<T> => session(shards.scopes, shards.sessionHosts, body, options);
+    const outer = shards.scopes.current;
+    if (options?.fresh) return shards.choice.run(undefined, open);
+    if (!outer || !isLeftOver(outer) || shards.choice.current === undefined) return open();
+    return shards.choice.run(outer.sinceEnd?.shard ?? null, open);
+  }
+
+  /** Returns `body` tied to the caller's shard, session, transaction and routing, wherever it is run later. */
+  bind<This, Args extends unknown[], R>(body: (this: This, ...args: Args) => R): (this: This, ...args: Args) => R {
+    return bind(body);
   }
 
   explain(sql: string): ShardedExplanation {

@@ -22,7 +22,7 @@ export class PendingEffects {
     const index = this.#entries.findLastIndex((entry) => 'savepoint' in entry && entry.savepoint === savepoint);
     if (verb === 'savepoint') this.#entries.push({ savepoint });
     else if (index >= 0 && verb === 'rollback-to') this.#entries.length = index + 1;
-    else if (index >= 0) this.#entries = this.#entries.filter((entry, at) => at < index || 'owner' in entry);
+    else if (index >= 0) this.#entries.push(...this.#entries.splice(index).filter((entry) => 'owner' in entry));
   }
 
   commitSettings(): void {

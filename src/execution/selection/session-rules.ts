@@ -13,10 +13,9 @@ export function freshReplicas(
   causalReads: CausalReads,
 ): readonly Node[] {
   const { consistency, part } = call.context;
-  const { tracker } = part;
+  const { tracker, mode } = part.requirement(replicas, consistency ?? defaultMode);
   if (tracker.blank || consistency === 'eventual') return replicas;
   if (tracker.pinned) return NO_NODES;
-  const mode = consistency ?? defaultMode;
   if (mode === 'eventual' || (mode === 'causal' && tracker.provenOn === replicas)) return replicas;
   if (mode === 'sticky' || !causalReads.hasPositions) return tracker.sticky ? NO_NODES : replicas;
   call.required ??= causalReads.requiredWrites(tracker);
@@ -30,11 +29,7 @@ export function pinnedReplica(
   scheduler: Scheduler,
   replicas: readonly Node[],
 ): readonly Node[] {
-  context.part.pins ??= new Map();
-  const pin = context.part.pins.get(pool);
-  if (pin && !pin.leave && replicas.includes(pin.node)) return [pin.node];
-  const others = replicas.length > 1 ? replicas.filter((node) => node !== pin?.node) : replicas;
-  const node = scheduler.pick(others, context) as Node;
-  context.part.pins.set(pool, { node, leave: false });
-  return [node];
+  const pinned = context.part.pins?.narrow(pool, replicas, scheduler, context) ?? replicas;
+  context.part.pins?.picked(pool, pinned[0] as Node, undefined);
+  return pinned;
 }
