@@ -75,7 +75,7 @@ describe.each(ENGINES)('causal reads on %s', (engine) => {
       return who(db);
     });
     expect(await Promise.all([writer, stranger, forced])).toEqual(['primary', replica, replica]);
-    expect(await who(db)).toEqual(replica);
+    expect(await db.session(() => who(db))).toEqual(replica);
   });
 
   it('lets nested sessions see the outer writes, and the outer one theirs', async () => {
