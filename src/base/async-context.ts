@@ -1,4 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { processWide } from './process-wide.js';
+import { outsideCallers } from './tracing.js';
 
 /** One for each slot in use, innermost first. */
 interface SlotValue {
@@ -8,7 +10,7 @@ interface SlotValue {
 }
 
 // One storage for all slots: on Node 20 each storage in use taxes every promise of the process.
-const storage = new AsyncLocalStorage<SlotValue | undefined>();
+const storage = processWide('storage', () => new AsyncLocalStorage<SlotValue | undefined>());
 
 /** A value that follows the async calls made inside `run`. Slots do not affect one another. */
 export class ScopeSlot<T> {
@@ -31,7 +33,7 @@ function without(entry: SlotValue | undefined, slot: object): SlotValue | undefi
 
 /** For sockets, timers and listeners, which outlive the caller that happened to cause them. */
 export function outsideScopes<R>(body: () => R): R {
-  return storage.getStore() ? storage.run(undefined, body) : body();
+  return outsideCallers(() => (storage.getStore() ? storage.run(undefined, body) : body()));
 }
 
 /** Returns a function that runs its argument in the scopes of this moment. */

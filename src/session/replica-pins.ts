@@ -15,10 +15,10 @@ interface Seen {
 /** For `routing.pinReplica`: a session's replica of each pool, and what keeps its reads from going back in time. */
 export class ReplicaPins {
   readonly #pins = new Map<string, { readonly node: Node; leave: boolean }>();
-  #seen: Seen;
+  private seen: Seen;
 
   constructor(outer?: ReplicaPins) {
-    this.#seen = outer ? outer.#seen : nothingSeen();
+    this.seen = outer ? outer.seen : nothingSeen();
   }
 
   /** The session's replica of this pool, as a list. Another is proposed when it is gone, or after `leave`. */
@@ -31,7 +31,7 @@ export class ReplicaPins {
 
   /** What one of these replicas must be shown to have, beyond the session's own writes. */
   unseenBy(replicas: readonly Node[]): WriteTracker | undefined {
-    const { tracker, node } = this.#seen;
+    const { tracker, node } = this.seen;
     return tracker.blank || (replicas.length === 1 && replicas[0] === node) ? undefined : tracker;
   }
 
@@ -39,11 +39,11 @@ export class ReplicaPins {
   picked(pool: string, node: Node, provenAtMs: number | undefined): void {
     const pin = this.#pins.get(pool);
     if (pin?.node !== node || pin.leave) this.#pins.set(pool, { node, leave: false });
-    if (provenAtMs !== undefined && provenAtMs >= this.#seen.elsewhereAtMs) this.#seen.node = node;
+    if (provenAtMs !== undefined && provenAtMs >= this.seen.elsewhereAtMs) this.seen.node = node;
   }
 
   answered(node: Node, atMs: number): void {
-    const seen = this.#seen;
+    const seen = this.seen;
     seen.tracker.recordWrite(node.name, atMs);
     if (node === seen.node) return;
     seen.node = undefined;
@@ -52,7 +52,7 @@ export class ReplicaPins {
 
   /** Keeps `unseenBy` at least as demanding as the session's own writes. */
   recordWrite(node: string, atMs: number): void {
-    if (!this.#seen.tracker.blank) this.#seen.tracker.recordWrite(node, atMs);
+    if (!this.seen.tracker.blank) this.seen.tracker.recordWrite(node, atMs);
   }
 
   leave(): void {
@@ -60,7 +60,7 @@ export class ReplicaPins {
   }
 
   forgetReads(): void {
-    this.#seen = nothingSeen();
+    this.seen = nothingSeen();
   }
 }
 

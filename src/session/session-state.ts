@@ -39,48 +39,51 @@ export interface Surroundings {
 
 /** A session. It gains a part for each database that it meets, so that one token serves shards too. */
 export class SessionState implements Session {
-  readonly #parts = new Map<SessionHost, SessionPart>();
+  // Not `#`: a bundler may load several copies of this class, and a session of one reads these of another.
+  private readonly parts = new Map<SessionHost, SessionPart>();
   readonly #savedVersions = new Map<SessionHost, number>();
   readonly #marks: Marks;
   readonly #id: string | undefined;
   readonly #cache: boolean;
   /** The session that hears of this one's writes. */
-  #parent: SessionState | undefined;
+  private parent: SessionState | undefined;
   #around: Omit<Surroundings, 'session'>;
-  #endedAtMs: number | undefined;
-  #tokenSent = false;
+  private endedAtMs: number | undefined;
+  private tokenIsSent = false;
   #stuck: { readonly persist: boolean } | undefined;
   #released = false;
+  /** It has written, stuck to the primary for others too, or been released. */
+  changed = false;
 
   constructor({ token, id, cache }: SessionOptions, { session: parent, ...around }: Surroundings = {}) {
     this.#marks = parseToken(token);
     this.#id = id === undefined || id === null || id === '' ? undefined : String(id);
     this.#cache = cache === true;
-    this.#parent = parent;
+    this.parent = parent;
     this.#around = around;
     // Taken now, before a sibling session has passed its writes up.
-    if (parent) for (const host of parent.#parts.keys()) this.part(host);
+    if (parent) for (const host of parent.parts.keys()) this.part(host);
     this.#skipEndedParents();
   }
 
   get ended(): boolean {
-    return this.#endedAtMs !== undefined;
+    return this.endedAtMs !== undefined;
   }
 
   /** Its function has returned, or its response has ended. Calls that it left behind still run in it. */
   end(): void {
-    this.#endedAtMs ??= nowMs();
+    this.endedAtMs ??= nowMs();
     this.#around = { ...this.#around, inTransaction: undefined };
     this.#skipEndedParents();
   }
 
   /** No token can carry its writes from now on, so they count for every later session of this process. */
   tokenSent(): void {
-    this.#tokenSent = true;
+    this.tokenIsSent = true;
   }
 
   part(host: SessionHost): SessionPart {
-    const part = this.#parts.get(host) ?? this.#createPart(host);
+    const part = this.parts.get(host) ?? this.#createPart(host);
     const { heardCount, shared } = host.instance;
     if (part.heardCount !== heardCount) {
       part.heardCount = heardCount;
@@ -91,13 +94,14 @@ export class SessionState implements Session {
 
   stickToPrimary({ persist = false }: { persist?: boolean | undefined } = {}): void {
     this.#stuck = { persist };
-    for (const { tracker } of this.#parts.values()) tracker.stickToPrimary(persist, nowMs());
+    this.changed ||= persist;
+    for (const { tracker } of this.parts.values()) tracker.stickToPrimary(persist, nowMs());
   }
 
   release(): void {
     this.#stuck = undefined;
-    this.#released = true;
-    for (const part of this.#parts.values()) {
+    this.#released = this.changed = true;
+    for (const part of this.parts.values()) {
       part.tracker.release();
       part.pins?.forgetReads();
       part.loadStored = undefined;
@@ -105,14 +109,14 @@ export class SessionState implements Session {
   }
 
   nextReplica(): void {
-    for (const { pins } of this.#parts.values()) pins?.leave();
+    for (const { pins } of this.parts.values()) pins?.leave();
   }
 
   async token(): Promise<string> {
-    await Promise.all([...this.#parts.values()].map((part) => part.loadStored?.()));
+    await Promise.all([...this.parts.values()].map((part) => part.loadStored?.()));
     await this.locate();
     const marks = new Map(this.marks(false));
-    for (const [host, { tracker }] of this.#parts) {
+    for (const [host, { tracker }] of this.parts) {
       if (!this.#inTransaction(host)) continue;
       // The commit has no position yet. Without one, the receiver takes the primary's when the token arrives.
       marks.set(host.key, {
@@ -129,6 +133,12 @@ export class SessionState implements Session {
     await Promise.all(this.#unplaced().map(([host, { tracker }]) => host.locate(tracker)));
   }
 
+  /** Has the next `locate` ask the primary afresh, so that its answer also covers what others have written since. */
+  forgetPositions(): void {
+    for (const { tracker } of this.parts.values())
+      if (tracker.active && tracker.writer !== undefined) tracker.recordWrite(tracker.writer, nowMs());
+  }
+
   /** Whether `locate` has anything to do. */
   get unlocated(): boolean {
     return this.#unplaced().length > 0;
@@ -137,7 +147,7 @@ export class SessionState implements Session {
   /** Without I/O: a write that was not located has no position. Marks of databases that it never met pass through. */
   marks(dropSpent: boolean): Marks {
     const marks = new Map<string, Mark>(this.#released ? [] : this.#marks);
-    for (const host of this.#parts.keys()) {
+    for (const host of this.parts.keys()) {
       const { tracker } = this.part(host);
       let mark = tracker.toMark();
       if (dropSpent && mark) {
@@ -153,19 +163,19 @@ export class SessionState implements Session {
 
   /** The token keys of the databases that it has met. */
   get databaseKeys(): string[] {
-    return [...this.#parts.keys()].map(({ key }) => key);
+    return [...this.parts.keys()].map(({ key }) => key);
   }
 
   /** Whether `save` has anything to do. */
   get unsaved(): boolean {
-    return this.#id !== undefined && [...this.#parts].some(([host, { tracker }]) => this.#isUnsaved(host, tracker));
+    return this.#id !== undefined && [...this.parts].some(([host, { tracker }]) => this.#isUnsaved(host, tracker));
   }
 
   /** Stores the session's writes under its id. Never rejects. */
   async save(): Promise<void> {
     const id = this.#id;
     if (id === undefined || !this.unsaved) return;
-    const due = [...this.#parts].filter(([host, { tracker }]) => this.#isUnsaved(host, tracker));
+    const due = [...this.parts].filter(([host, { tracker }]) => this.#isUnsaved(host, tracker));
     const saves = due.map(async ([host, { tracker }]) => {
       const { version } = tracker;
       if (tracker.unplacedSinceMs !== undefined) await host.locate(tracker);
@@ -177,7 +187,7 @@ export class SessionState implements Session {
   }
 
   #unplaced(): [SessionHost, SessionPart][] {
-    return [...this.#parts].filter(([, { tracker }]) => tracker.active && tracker.unplacedSinceMs !== undefined);
+    return [...this.parts].filter(([, { tracker }]) => tracker.active && tracker.unplacedSinceMs !== undefined);
   }
 
   #isUnsaved(host: SessionHost, tracker: WriteTracker): boolean {
@@ -186,13 +196,13 @@ export class SessionState implements Session {
 
   /** A worker that starts each round from inside the last would otherwise keep all its rounds alive. */
   #skipEndedParents(): void {
-    while (this.#parent?.ended) this.#parent = this.#parent.#parent;
+    while (this.parent?.ended) this.parent = this.parent.parent;
   }
 
   /** Its own part, and those of the sessions around it. */
   #partsUpwards(host: SessionHost): SessionPart[] {
     const parts: SessionPart[] = [];
-    for (let state: SessionState | undefined = this; state; state = state.#parent) parts.push(state.part(host));
+    for (let state: SessionState | undefined = this; state; state = state.parent) parts.push(state.part(host));
     return parts;
   }
 
@@ -203,9 +213,10 @@ export class SessionState implements Session {
 
   #wrote(host: SessionHost, node: string, atMs: number): void {
     const { instance } = host;
-    for (let state: SessionState | undefined = this; state; state = state.#parent) {
+    for (let state: SessionState | undefined = this; state; state = state.parent) {
       state.part(host).noteWrite(node, atMs);
-      const isLate = state.#tokenSent && atMs - (state.#endedAtMs ?? atMs) < LATE_WRITE_MS;
+      state.changed = true;
+      const isLate = state.tokenIsSent && atMs - (state.endedAtMs ?? atMs) < LATE_WRITE_MS;
       if (isLate) instance.shared.recordWrite(node, atMs);
     }
     if (this.ended) instance.part.recordWrite(node, atMs);
@@ -225,10 +236,10 @@ export class SessionState implements Session {
       wrote: (node, atMs) => this.#wrote(host, node, atMs),
       beganTransaction: () => this.#beganTransaction(host),
     });
-    this.#parts.set(host, part);
+    this.parts.set(host, part);
     const { tracker } = part;
     const { writesOnly, sessionless } = this.#around;
-    const outer = this.#parent?.part(host);
+    const outer = this.parent?.part(host);
     const whole = writesOnly ? undefined : outer;
     const atMs = nowMs();
     part.heardCount = host.instance.heardCount;

@@ -1,6 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import { outsideScopes, ScopeSlot } from '../../base/async-context.js';
 import { ReplicatedDatabaseError } from '../../base/errors.js';
+import { processWide } from '../../base/process-wide.js';
 import { EventPublisher } from '../../cluster/events/events.js';
 import type { ReplicatedDatabaseOptions } from '../../config/options/options.js';
 import { ResolvedOptions } from '../../config/resolving/resolve-settings.js';
@@ -17,7 +18,7 @@ import type { ShardedSettings } from './resolve-shards.js';
 const MAX_LISTED_IDS = 10;
 const MAX_SHOWN_ID_CHARS = 50;
 
-const sets = new WeakMap<object, ShardSet>();
+const sets = processWide('shardSets', () => new WeakMap<object, ShardSet>());
 
 /** The inside of a `ShardedDatabase`, for the adapters that ship with it. */
 export function shardSetOf(db: object): ShardSet | undefined {

@@ -1,4 +1,5 @@
 import { describeError, ReplicatedDatabaseError } from '../../base/errors.js';
+import { processWide } from '../../base/process-wide.js';
 import type { Node } from '../../cluster/node/node.js';
 import type { Connection } from '../../engines/connection.js';
 import { toSetting } from '../../engines/setting-list.js';
@@ -14,7 +15,7 @@ export interface Reply {
   readonly answer: unknown;
 }
 
-const trackers = new WeakMap<Connection, ConnectionStateTracker>();
+const trackers = processWide('connectionStates', () => new WeakMap<Connection, ConnectionStateTracker>());
 
 export function stateOf({ connection }: { readonly connection: Connection }): ConnectionStateTracker {
   return trackers.get(connection) as ConnectionStateTracker;
