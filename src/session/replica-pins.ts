@@ -21,12 +21,16 @@ export class ReplicaPins {
     this.seen = outer ? outer.seen : nothingSeen();
   }
 
-  /** The session's replica of this pool, as a list. Another is proposed when it is gone, or after `leave`. */
-  narrow(pool: string, replicas: readonly Node[], scheduler: Scheduler, context: PickContext): readonly Node[] {
+  /** The session's replica of this pool, as a list. When it is gone, or after `leave`, those that may replace it. */
+  candidates(pool: string, replicas: readonly Node[]): readonly Node[] {
     const pin = this.#pins.get(pool);
     if (pin && !pin.leave && replicas.includes(pin.node)) return [pin.node];
-    const others = replicas.length > 1 ? replicas.filter((node) => node !== pin?.node) : replicas;
-    return [scheduler.pick(others, context) as Node];
+    return replicas.length > 1 ? replicas.filter((node) => node !== pin?.node) : replicas;
+  }
+
+  narrow(pool: string, replicas: readonly Node[], scheduler: Scheduler, context: PickContext): readonly Node[] {
+    const candidates = this.candidates(pool, replicas);
+    return candidates.length > 1 ? [scheduler.pick(candidates, context) as Node] : candidates;
   }
 
   /** What one of these replicas must be shown to have, beyond the session's own writes. */

@@ -82,6 +82,13 @@ export class SessionState implements Session {
     this.tokenIsSent = true;
   }
 
+  /** No token will reach its client, so its writes so far count for every later session too. */
+  tokenLost(): void {
+    this.tokenSent();
+    for (const [{ instance }, { tracker }] of this.parts)
+      if (tracker.active && tracker.writer !== undefined) instance.shared.recordWrite(tracker.writer, nowMs());
+  }
+
   part(host: SessionHost): SessionPart {
     const part = this.parts.get(host) ?? this.#createPart(host);
     const { heardCount, shared } = host.instance;
