@@ -31,6 +31,12 @@ export interface DatabaseEvents {
   'read:unproven': [{ node: string }];
   /** A transaction, stream or connection has been held for `pool.heldWarningMs`. `stack` is its caller's. */
   'connection:held': [{ node: string; heldMs: number; stack: string }];
+  /** `db.transaction(fn, { retry })` is about to run `fn` again. `attempt` is the one that failed, from 1. */
+  'transaction:retry': [
+    { attempt: number; reason: 'conflict' | 'connection-lost' | 'read-only'; error: Error; delayMs: number },
+  ];
+  /** The commit log was asked about a COMMIT whose answer was lost. */
+  'commit:settled': [{ node: string; commitId: string; outcome: 'committed' | 'not-committed' | 'unknown' }];
   'redis:down': [{ error: Error }];
   'redis:up': [Record<string, never>];
   /** A statement was answered. */
