@@ -1,4 +1,5 @@
 import { ReplicatedDatabaseError } from '../base/errors.js';
+import type { Plan } from '../routing/plan-cache.js';
 import type { Route } from '../routing/route.js';
 import type { HoldChange, HoldKind, Statement } from '../sql/statement.js';
 import type { Call } from './call.js';
@@ -31,9 +32,11 @@ export function checkWriteAllowed({ context }: Call, route: Route): void {
 }
 
 /** A replica would grant the lock, where it keeps nobody out. */
-export function checkFitsReplica({ control, functions }: Statement, replica: string): void {
+export function checkFitsReplica(plan: Plan | Statement, replica: string): void {
+  const { control, functions } = 'statement' in plan ? plan.statement : plan;
+  const takesLock = ('traits' in plan && plan.traits.takesLock) || functions.some((name) => LOCK_FUNCTION.test(name));
   const turnsWritable = control && 'readOnly' in control && control.readOnly === false;
-  if (!turnsWritable && !functions.some((name) => LOCK_FUNCTION.test(name))) return;
+  if (!turnsWritable && !takesLock) return;
   const message = `${turnsWritable ? 'READ WRITE' : 'A lock'} needs the primary, but this read-only transaction is on ${replica}. Start it inside db.withPrimary()`;
   throw new ReplicatedDatabaseError('NEEDS_CONNECTION', message);
 }
@@ -43,6 +46,9 @@ function findProblem(statement: Statement, keepsSettings: boolean): string | und
     return 'Transaction control needs one connection throughout. Use db.transaction() or db.withConnection()';
   if (statement.setting && !keepsSettings) {
     return 'A SET would reach one pooled connection and whoever uses it next. Put it in onConnect, or run it inside db.session() or db.withConnection()';
+  }
+  if (statement.leavesSettings && keepsSettings) {
+    return 'This text changes a setting amid other work, so the session cannot keep it. Send the SET or set_config by itself, or make it last for one transaction (SET LOCAL), or use db.withConnection()';
   }
   if (statement.looksBack) {
     return `${statement.looksBack} asks about an earlier statement on the same connection. Run both inside db.withConnection() or db.transaction(), or use the result's insertId`;

@@ -1,4 +1,13 @@
-import type { Catalog } from '../engines/report.js';
+import {
+  type Catalog,
+  type Effects,
+  LOCKS,
+  NEEDS_PRIMARY,
+  STATISTICS,
+  UNREPLICATED,
+  VOLATILE,
+  WRITES,
+} from '../engines/catalog/catalog.js';
 import type { Statement } from '../sql/statement.js';
 import { READ_POOL, WRITE_POOL } from './pool-names.js';
 
@@ -7,6 +16,7 @@ export interface RoutingSettings {
   readonly reads: 'replica' | 'primary';
   readonly primaryTables: readonly string[];
   readonly primaryFunctions: readonly string[];
+  readonly replicaFunctions: readonly string[];
   readonly groupTables: ReadonlyMap<string, string>;
   readonly pinReplica: boolean;
 }
@@ -43,14 +53,24 @@ export function routeByStatement(
 
   const listedFunction = functions.find((name) => isListed(settings.primaryFunctions, name));
   if (listedFunction) return onPrimary(true, `function ${listedFunction} is in routing.primaryFunctions`);
-  const writingFunction = functions.find((name) => catalog?.writingFunctions.has(bareName(name)));
+  const functionWith = (effects: Effects): string | undefined =>
+    functions.find((name) => (catalog?.functions.get(name) ?? 0) & effects);
+  const relationWith = (effects: Effects): string | undefined =>
+    tables.find((name) => (catalog?.relations.get(name) ?? 0) & effects);
+  const nameWith = (effects: Effects): string | undefined => functionWith(effects) ?? relationWith(effects);
+
+  const writingFunction = functionWith(WRITES | VOLATILE);
   if (writingFunction) return onPrimary(true, `function ${writingFunction} may write`);
-  const writingView = tables.find((name) => catalog?.writingViews.has(bareName(name)));
+  const writingView = relationWith(WRITES | VOLATILE);
   if (writingView) return onPrimary(true, `view ${writingView} calls a function that may write`);
 
   if (access === 'primary-read') return onPrimary(false, reason);
-  const unreplicated = tables.find((name) => catalog?.unreplicatedTables.has(bareName(name)));
+  const locking = nameWith(LOCKS);
+  if (locking) return onPrimary(false, `${locking} takes or releases a lock`);
+  const unreplicated = relationWith(UNREPLICATED);
   if (unreplicated) return onPrimary(false, `${unreplicated} is unlogged or a sequence`);
+  const stateful = nameWith(NEEDS_PRIMARY | UNREPLICATED);
+  if (stateful) return onPrimary(false, `${stateful} reads state of the primary`);
   const listedTable = tables.find((name) => isListed(settings.primaryTables, name));
   if (listedTable) return onPrimary(false, `table ${listedTable} is in routing.primaryTables`);
 
@@ -58,6 +78,9 @@ export function routeByStatement(
     const table = tables.find((name) => isSameName(listed, name));
     if (table) return { pool, write: false, binding: false, reason: `table ${table} is in routing.groupTables` };
   }
+  // Not binding, so that a replica's own statistics can still be asked for.
+  if (statement.readsStatistics || nameWith(STATISTICS))
+    return { pool: WRITE_POOL, write: false, binding: false, reason: 'each server has its own statistics' };
   return defaultRead(settings, reason);
 }
 
@@ -84,8 +107,4 @@ export function isSameName(a: string, b: string): boolean {
 
 function isListed(listed: readonly string[], name: string): boolean {
   return listed.some((each) => isSameName(each, name));
-}
-
-function bareName(name: string): string {
-  return name.slice(name.lastIndexOf('.') + 1);
 }

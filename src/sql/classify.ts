@@ -1,18 +1,9 @@
 import { readStatement } from './commands/commands.js';
 import { type LexerMode, MAX_GATES } from './lexing/lexer.js';
+import { QUOTING_MODES } from './lexing/modes.js';
 import { TokenCursor } from './lexing/token-cursor.js';
 import { Findings, isStronger } from './parsing/findings.js';
 import type { SqlDialect, Statement } from './statement.js';
-
-function mode(mysql: boolean, escapesInSingleQuotes: boolean, escapesInDoubleQuotes: boolean): LexerMode {
-  return { mysql, escapesInSingleQuotes, escapesInDoubleQuotes, closedGates: [] };
-}
-
-/** The default first; then `standard_conforming_strings = off`, and ANSI_QUOTES and NO_BACKSLASH_ESCAPES. */
-const QUOTING_MODES: Readonly<Record<SqlDialect, readonly [LexerMode, ...LexerMode[]]>> = {
-  postgres: [mode(false, false, false), mode(false, true, false)],
-  mysql: [mode(true, true, true), mode(true, true, false), mode(true, false, false)],
-};
 
 interface Outcome {
   readonly found: Findings;
@@ -61,6 +52,7 @@ function combine(usual: Statement, other: Statement | undefined): Statement {
     setting: stronger ? undefined : usual.setting,
     leavesSettings: usual.leavesSettings || (stronger && (usual.setting !== undefined || other.leavesSettings)),
     looksBack: usual.looksBack ?? other.looksBack,
+    runsBlock: usual.runsBlock || other.runsBlock || other.procedure !== usual.procedure,
     tables: union(usual.tables, other.tables),
     functions: union(usual.functions, other.functions),
   };

@@ -65,6 +65,12 @@ export interface Statement {
   readonly looksBack: string | undefined;
   /** Prepares such a question: `SQL_CALC_FOUND_ROWS`. */
   readonly expectsLookBack: boolean;
-  /** CREATE, ALTER, DROP or RENAME: what was learned from the catalog may be out of date after it. */
+  /** CREATE, ALTER, DROP or RENAME, except of what is plainly temporary: the catalog may be out of date after it. */
   readonly changesSchema: boolean;
+  /** The procedure that it calls. It is among `functions` too. */
+  readonly procedure: string | undefined;
+  /** Runs code that the classifier does not follow: a DO block, a compound statement, EXECUTE, a second procedure. */
+  readonly runsBlock: boolean;
+  /** Reads the statistics or sessions that each server keeps for itself. */
+  readonly readsStatistics: boolean;
 }

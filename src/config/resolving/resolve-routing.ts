@@ -1,4 +1,4 @@
-import type { RoutingSettings } from '../../routing/route.js';
+import { isSameName, type RoutingSettings } from '../../routing/route.js';
 import { didYouMean } from '../validation/did-you-mean.js';
 import { type Given, objectOf, withDefaults } from '../validation/fields.js';
 import type { OptionPath } from '../validation/problems.js';
@@ -24,6 +24,7 @@ export const readRouting: Reader<Given<RoutingSettings>> = objectOf<RoutingSetti
   reads: readReadsTarget,
   primaryTables: readSqlNames,
   primaryFunctions: readSqlNames,
+  replicaFunctions: readSqlNames,
   groupTables: mapOf(filledText),
   pinReplica: flag,
 });
@@ -41,9 +42,20 @@ export function resolveRouting(
     if ((groupTables.get(name) ?? group) !== group) at.report('The same table is also given to another group.');
     groupTables.set(name, group);
   }
+  for (const name of given.replicaFunctions ?? []) {
+    if (given.primaryFunctions?.some((other) => isSameName(name, other)))
+      place.at('replicaFunctions').report(`Names ${name}, which is also in routing.primaryFunctions.`);
+  }
   const none: readonly string[] = Object.freeze([]);
   return withDefaults<RoutingSettings>(
-    { reads: 'replica', primaryTables: none, primaryFunctions: none, groupTables, pinReplica: false },
+    {
+      reads: 'replica',
+      primaryTables: none,
+      primaryFunctions: none,
+      replicaFunctions: none,
+      groupTables,
+      pinReplica: false,
+    },
     { ...given, groupTables },
   );
 }

@@ -53,7 +53,10 @@ function readCopy(cursor: TokenCursor, found: Findings): void {
 /** A routine may assign to any variable that it is passed. */
 function readCall(cursor: TokenCursor, found: Findings): void {
   found.noteGenerator();
-  if (cursor.isWord()) found.functions.add(cursor.takeName());
+  const name = cursor.isWord() ? cursor.takeName() : undefined;
+  if (name !== undefined) found.functions.add(name);
+  found.procedure ??= name;
+  found.runsBlock ||= name === undefined || name !== found.procedure;
   if (!cursor.accept('(')) return;
   do {
     if (cursor.is('<@>')) found.assignVariable();
@@ -61,8 +64,13 @@ function readCall(cursor: TokenCursor, found: Findings): void {
   } while (cursor.accept(','));
 }
 
-function readExecute(cursor: TokenCursor, found: Findings): void {
+function readBlock(_cursor: TokenCursor, found: Findings): void {
   found.noteGenerator();
+  found.runsBlock ||= !found.dormant;
+}
+
+function readExecute(cursor: TokenCursor, found: Findings): void {
+  readBlock(cursor, found);
   cursor.advance();
   readExpression(cursor, found);
 }
@@ -108,7 +116,7 @@ const POSTGRES: Commands = {
   set: readPostgresSet,
   reset: readReset,
   copy: needs('read', readCopy),
-  do: needs('write', (_cursor, found) => found.noteGenerator()),
+  do: needs('write', readBlock),
   declare: needs('primary-read', readDeclare),
   fetch: needs('primary-read'),
   move: needs('primary-read'),
@@ -175,6 +183,7 @@ function readCommand(cursor: TokenCursor, found: Findings): void {
   const reader = (cursor.mysql ? MYSQL : POSTGRES)[cursor.token];
   if (cursor.mysql && startsCompound(cursor)) {
     found.require('write', 'compound statement');
+    found.runsBlock = true;
     readCompound(cursor, found);
   } else if (reader !== undefined) {
     cursor.advance();

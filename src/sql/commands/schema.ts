@@ -79,8 +79,8 @@ function skipWithBrackets(cursor: TokenCursor): void {
 export function readSchemaChange(cursor: TokenCursor, found: Findings): void {
   const verb = cursor.takeWord();
   found.require('write', verb.toUpperCase());
-  found.changesSchema ||= !found.dormant;
   const temporary = skipQualifiers(cursor);
+  found.changesSchema ||= !found.dormant && !temporary;
   const kind = cursor.takeWord();
   if (kind === 'table' || kind === 'tables' || kind === 'view' || kind === 'sequence') {
     readRelation(verb, temporary, kind === 'view', cursor, found);

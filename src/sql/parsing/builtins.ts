@@ -7,6 +7,9 @@ export type Effect =
   | 'primary'
   /** Harmless, but two runs may differ. */
   | 'varies'
+  /** Reports on the activity of the server that is asked. */
+  | 'statistics'
+  | 'transaction-lock'
   | 'generates'
   | 'asks-generated'
   | 'asks-previous'
@@ -40,8 +43,9 @@ const POSTGRES: ReadonlyMap<string, Effect> = byName({
     pg_stat_statements_reset pg_file_write pg_file_rename pg_file_unlink pg_file_sync pg_truncate_visibility_map
     brin_summarize_new_values brin_summarize_range brin_desummarize_range gin_clean_pending_list
     query_to_xml query_to_xml_and_xmlschema query_to_xmlschema ts_stat ts_rewrite`,
-  primary: `pg_advisory_xact_lock pg_advisory_xact_lock_shared pg_try_advisory_xact_lock pg_try_advisory_xact_lock_shared
-    txid_current txid_current_if_assigned txid_status pg_current_xact_id pg_current_xact_id_if_assigned pg_xact_status
+  'transaction-lock': `pg_advisory_xact_lock pg_advisory_xact_lock_shared pg_try_advisory_xact_lock
+    pg_try_advisory_xact_lock_shared`,
+  primary: `txid_current txid_current_if_assigned txid_status pg_current_xact_id pg_current_xact_id_if_assigned pg_xact_status
     pg_current_wal_lsn pg_current_wal_insert_lsn pg_current_wal_flush_lsn pg_walfile_name pg_walfile_name_offset
     pg_export_snapshot pg_sequence_last_value pg_get_sequence_data pg_listening_channels pg_notification_queue_usage
     pg_blocking_pids pg_safe_snapshot_blocking_pids pg_lock_status pg_prepared_xact pg_get_replication_slots
@@ -56,6 +60,10 @@ const POSTGRES: ReadonlyMap<string, Effect> = byName({
 /** Families of PostgreSQL functions, for names that are not listed one by one. */
 const POSTGRES_WRITERS: RegExp =
   /^(?:dblink(?:_|$)|binary_upgrade_|pg_(?:stat_reset|(?:create|copy)_\w+_(?:slot|point)$|logical_|replication_origin_|log_|(?:restore|clear)_\w+_stats$))/;
+
+/** Functions and views alike. Those about recovery mean something only on a standby. */
+const POSTGRES_STATISTICS: RegExp =
+  /^(?:pg_catalog\.|public\.)?pg_stat(?:io)?_(?!(?:get_)?(?:wal_receiver|recovery_prefetch|database_conflicts)$|file$)/;
 
 const MYSQL: ReadonlyMap<string, Effect> = byName({
   generates: 'nextval setval',
@@ -84,16 +92,28 @@ export function effectOf(name: string, mysql: boolean): Effect | undefined {
   const listed = POSTGRES.get(bare);
   if (listed !== undefined) return listed;
   if (POSTGRES_WRITERS.test(bare)) return 'write';
+  if (POSTGRES_STATISTICS.test(bare)) return 'statistics';
   // The remaining `pg_` functions mostly report on the node that runs them.
   return bare.startsWith('pg_') ? 'varies' : undefined;
 }
 
-const SYSTEM_VIEW: RegExp = /^(?:pg_|(?:performance|information)_schema\.|sys\.)/;
+const SYSTEM_VIEW: RegExp = /^(?:(?:public\.)?pg_|(?:performance|information)_schema\.|sys\.)/;
 const PRIMARY_VIEW: RegExp =
   /^(?:pg_temp\.|(?:pg_catalog\.)?pg_(?:locks|sequences|stat_replication|replication_slots|prepared_xacts|prepared_statements|cursors)$)/;
 
+const MYSQL_STATISTICS: RegExp =
+  /^(?:performance_schema\.(?!replication_|(?:global|session)_variables$)|sys\.|information_schema\.(?:processlist|(?:global|session)_status|(?:table|index|user|client)_statistics|metadata_lock_info|innodb_(?:trx|locks|lock_waits|metrics|buffer_\w+))$)/;
+const MYSQL_SYSTEM_SCHEMA: RegExp = /^(?:(?:performance|information)_schema|sys|mysql)\./;
+const POSTGRES_SYSTEM_NAME: RegExp = /^(?:(?:pg_catalog|information_schema)\.|pg_[^.]*$)/;
+
+/** One of the server's own tables or views, which no user can replace. */
+export function isSystemRelation(name: string, mysql: boolean): boolean {
+  return (mysql ? MYSQL_SYSTEM_SCHEMA : POSTGRES_SYSTEM_NAME).test(name);
+}
+
 /** Some of the servers' own views show state that is not replicated. */
-export function effectOfTable(name: string): 'primary' | 'varies' | undefined {
+export function effectOfTable(name: string): 'primary' | 'statistics' | 'varies' | undefined {
   if (!SYSTEM_VIEW.test(name)) return undefined;
-  return PRIMARY_VIEW.test(name) ? 'primary' : 'varies';
+  if (PRIMARY_VIEW.test(name)) return 'primary';
+  return POSTGRES_STATISTICS.test(name) || MYSQL_STATISTICS.test(name) ? 'statistics' : 'varies';
 }

@@ -26,6 +26,9 @@ export function beginCall(name: string, depth: number, cursor: TokenCursor, foun
     case 'varies':
       found.varies = true;
       break;
+    case 'statistics':
+      found.noteStatistics();
+      break;
     case 'reads-setting':
       found.readsSettings = true;
       found.readsOwnSettings = true;
@@ -37,6 +40,7 @@ export function beginCall(name: string, depth: number, cursor: TokenCursor, foun
       found.require('write', reason);
       break;
     case 'primary':
+    case 'transaction-lock':
       found.require('primary-read', reason);
       break;
     case 'asks-generated':

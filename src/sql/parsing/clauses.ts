@@ -17,13 +17,28 @@ const NEVER_CALLED_IN_MYSQL: ReadonlySet<string> = new Set(
   words(`${NEVER_CALLED} div index key match partition value xor`),
 );
 
+/** Words of the lists above that PostgreSQL also takes for the name of a function, where an operand is due. */
+const CALLABLE_IN_POSTGRES: ReadonlySet<string> = new Set(words('by cube is join like rollup set varying'));
+const BEFORE_OPERAND: ReadonlySet<string> = new Set(
+  words(`( [ , = := : <operator> all and between by case distinct else for from having in like limit not offset on or
+    return returning select then to when where zone`),
+);
+
 const AFTER_SELECT_LIST: ReadonlySet<string> = new Set(
   words('into from where group having window union intersect except order limit offset fetch for'),
 );
 
-/** The current word is followed by a bracket: is it syntax rather than the name of a function? */
-export function isSyntaxBeforeBracket(cursor: TokenCursor): boolean {
+/** At a keyword that, where it stands, can only be the name of a user's function, as in `SELECT set(1)`. */
+export function isKeywordCall(cursor: TokenCursor): boolean {
   const before = cursor.peek(-1);
+  if (cursor.mysql || cursor.peek(1) !== '(' || !CALLABLE_IN_POSTGRES.has(cursor.token)) return false;
+  return BEFORE_OPERAND.has(before) && !(cursor.is('like') && before === 'not');
+}
+
+/** The current word is followed by a bracket: is it syntax rather than the name of a function? */
+export function isSyntaxBeforeBracket(cursor: TokenCursor, inWrite: boolean): boolean {
+  const before = cursor.peek(-1);
+  if (isKeywordCall(cursor)) return false;
   switch (cursor.token) {
     case '<name>':
     case '<quoted>':
@@ -33,9 +48,9 @@ export function isSyntaxBeforeBracket(cursor: TokenCursor): boolean {
     case 'against':
       return before === ')';
     case 'conflict':
-      return before === 'on';
+      return inWrite && before === 'on';
     case 'insert':
-      return !cursor.mysql && before === 'then';
+      return inWrite && !cursor.mysql && before === 'then';
     case 'zone':
       return before === 'time';
     case 'sets':
@@ -70,8 +85,8 @@ export function readInto(cursor: TokenCursor, found: Findings): void {
   }
   found.require('write', 'SELECT INTO');
   if (cursor.mysql) return;
-  found.changesSchema ||= !found.dormant;
   const temporary = takePersistence(cursor);
+  found.changesSchema ||= !found.dormant && !temporary;
   cursor.accept('table');
   const name = takeTable(cursor, found);
   if (name !== undefined && (temporary || isInTempSchema(name))) holdTempTable('take', name, found);

@@ -41,6 +41,9 @@ export class Findings {
   advancesSequence: boolean = false;
   expectsLookBack: boolean = false;
   changesSchema: boolean = false;
+  procedure: string | undefined = undefined;
+  runsBlock: boolean = false;
+  readsStatistics: boolean = false;
   /** That of the latest transaction-control statement. */
   lastControl: TransactionControl | undefined = undefined;
   /** The transaction that the text has begun, or configured for MySQL to begin, and not yet ended. */
@@ -51,6 +54,10 @@ export class Findings {
   private looksBack: string | undefined = undefined;
   private settings: NameList | undefined = undefined;
   private setsUnknownName: boolean = false;
+
+  get writes(): boolean {
+    return this.access === 'write';
+  }
 
   /** The first reason for the strongest access is kept. */
   require(access: Access, reason: string): void {
@@ -79,6 +86,11 @@ export class Findings {
     this.settings ??= new NameList();
     if (name === undefined) this.setsUnknownName = true;
     else this.settings.add(name);
+  }
+
+  noteStatistics(): void {
+    this.varies = true;
+    this.readsStatistics = true;
   }
 
   noteGenerator(): void {
@@ -129,6 +141,9 @@ export class Findings {
       looksBack: this.looksBack,
       expectsLookBack: this.expectsLookBack,
       changesSchema: this.changesSchema,
+      procedure: this.procedure,
+      runsBlock: this.runsBlock,
+      readsStatistics: this.readsStatistics,
     };
   }
 }

@@ -3,6 +3,7 @@ import { beginCall, endArgument, endCall, type OpenCall } from './calls.js';
 import type { ClausePosition } from './clause-position.js';
 import {
   followsIsDistinct,
+  isKeywordCall,
   isLockClause,
   isSyntaxBeforeBracket,
   isTableQuery,
@@ -51,7 +52,7 @@ class QueryReader {
   private readToken(): void {
     const { cursor, place } = this;
     const inFrom = place === 'alias' || place === 'condition';
-    switch (cursor.token) {
+    switch (cursor.peek(1) === '(' && isKeywordCall(cursor) ? '<name>' : cursor.token) {
       case '<name>':
       case '<quoted>':
         this.readName();
@@ -171,7 +172,7 @@ class QueryReader {
       this.readDottedName();
       return;
     }
-    if (cursor.peek(1) !== '(' || this.place === 'alias' || isSyntaxBeforeBracket(cursor)) {
+    if (cursor.peek(1) !== '(' || this.place === 'alias' || isSyntaxBeforeBracket(cursor, this.found.writes)) {
       cursor.advance();
       return;
     }

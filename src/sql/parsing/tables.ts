@@ -8,6 +8,7 @@ export function addTable(name: string, found: Findings): void {
   found.tables.add(name);
   const effect = effectOfTable(name);
   if (effect === 'primary') found.require('primary-read', 'state of the primary');
+  else if (effect === 'statistics') found.noteStatistics();
   else if (effect === 'varies') found.varies = true;
 }
 
