@@ -1,15 +1,17 @@
 import { EventEmitter } from 'node:events';
 import { invalidArgument } from '../../database/arguments.js';
-import type { Command } from '../../engines/command.js';
+import type { Command, Variant } from '../../engines/command.js';
 import type { Callback } from '../../engines/mysql/wire.js';
 import type { Work } from '../../execution/call.js';
-import type { ClientConfig } from '../stand-in/client-config.js';
-import type { DriverConfig } from '../stand-in/driver-adapter.js';
-import { callBack, type Request, settle } from '../stand-in/request.js';
+import { type DriverConfig, nameClass } from '../stand-in/driver-adapter.js';
+import { callBack, settle } from '../stand-in/request.js';
 import type { StandIn } from '../stand-in/stand-in.js';
 import { type ClientOwner, VirtualClient } from '../stand-in/virtual-client.js';
-import { toConnectionConfig, untyped } from './driver-adapter.js';
+import type { LiveConfig } from './connection-config.js';
+import { untyped } from './driver-adapter.js';
 import { EventedQuery } from './evented-query.js';
+import { CapturedStatement, type Formatter, type Send } from './formatting.js';
+import { QueryEvents } from './query-events.js';
 import { type Query, readQuery } from './read-query.js';
 
 /** The pool that a connection belongs to. */
@@ -37,6 +39,8 @@ interface SocketLike {
   end(): void;
 }
 
+const sendCommand: Send = (connection, command, done) => connection.send(command, done);
+
 /** A mysql2 connection without a socket. It inherits `promise`, `escape`, `format`, `commit` and their like. */
 export class MySqlClient extends EventEmitter implements ClientOwner {
   readonly virtual: VirtualClient;
@@ -52,18 +56,18 @@ export class MySqlClient extends EventEmitter implements ClientOwner {
   readonly _paused_packets: readonly never[] = [];
   readonly _statements: ReadonlyMap<string, never> = new Map<string, never>();
   readonly #standIn: StandIn;
-  readonly #perQuery: DriverConfig | undefined;
+  readonly #liveConfig: LiveConfig;
   readonly #owningPool: OwningPool | undefined;
   /** In the order in which they run. */
   readonly #evented: EventedQuery[] = [];
 
-  constructor(standIn: StandIn, { given, perQuery, variant }: ClientConfig, owningPool?: OwningPool) {
+  constructor(standIn: StandIn, liveConfig: LiveConfig, variant: Variant | undefined, owningPool?: OwningPool) {
     super();
     this.#standIn = standIn;
-    this.#perQuery = perQuery;
+    this.#liveConfig = liveConfig;
     this.#owningPool = owningPool;
     this.virtual = new VirtualClient(standIn, variant, this, owningPool?.active);
-    this.config = toConnectionConfig(standIn, given);
+    this.config = liveConfig.shown;
     this.stream = {
       destroyed: false,
       pause: () => this.#evented[0]?.pause(),
@@ -85,23 +89,27 @@ export class MySqlClient extends EventEmitter implements ClientOwner {
   }
 
   query(sql: unknown, values?: unknown, callback?: Callback): EventEmitter {
-    return this.send(readQuery(sql, values, callback, false, this.#perQuery), false);
+    return this.send(sql, values, callback, false, false);
   }
 
   execute(sql: unknown, values?: unknown, callback?: Callback): EventEmitter {
-    return this.send(readQuery(sql, values, callback, true, this.#perQuery), false);
+    return this.send(sql, values, callback, true, false);
   }
 
-  /** With `alone`, for `pool.query`: the connection is released after it. */
-  send({ command, timeoutMs, callback }: Query, alone: boolean): EventEmitter {
-    if (!callback) return this.#sendEvented({ command, timeoutMs, alone });
-    const events = new EventEmitter();
+  /** With `binary`, for `execute`. With `alone`, for `pool.query`: the connection is released after it. */
+  send(sql: unknown, values: unknown, onResult: Callback | undefined, binary: boolean, alone: boolean): EventEmitter {
+    const { perQuery, overrides } = this.#liveConfig.current();
+    const query = readQuery(sql, values, onResult, binary, perQuery);
+    const statement = new CapturedStatement(this as unknown as Formatter, query.command, overrides);
+    const { callback } = query;
+    if (!callback) return this.#sendEvented(statement, query, alone);
+    const events = query.handle ?? new QueryEvents(statement);
     const finish = (error: Error | null, result?: unknown, fields?: unknown): void => {
       if (alone) this.release();
-      callBack(callback, error, result, fields);
+      callBack(() => callback.call(events, error, result, fields));
       events.emit('end');
     };
-    this.virtual.run({ command, timeoutMs, alone }).then((answer) => {
+    this.#run(statement, query, alone).then((answer) => {
       const [result, fields] = answer as [{ serverStatus?: number }, unknown];
       // It tells `escape` of NO_BACKSLASH_ESCAPES.
       this.serverStatus = result.serverStatus ?? this.serverStatus;
@@ -161,9 +169,9 @@ export class MySqlClient extends EventEmitter implements ClientOwner {
     this.#owningPool?.giveBack(this);
   }
 
-  /** As in mysql2, this releases a pool's connection. */
+  /** As in mysql2, this releases a pool's connection, unless it has `gracefulEnd`. */
   end(callback?: Callback): void {
-    if (this.#owningPool) {
+    if (this.#owningPool && !this.config.gracefulEnd) {
       this.release();
       void settle(Promise.resolve(), callback);
       return;
@@ -173,6 +181,7 @@ export class MySqlClient extends EventEmitter implements ClientOwner {
       this.virtual.close().then(() => void this.emit('end')),
       callback,
     );
+    this.release();
   }
 
   destroy(): void {
@@ -186,25 +195,45 @@ export class MySqlClient extends EventEmitter implements ClientOwner {
     if (this.listenerCount('error') > 0) callBack(() => this.emit('error', error));
   }
 
-  #sendEvented(request: Request): EventEmitter {
-    const { command, alone } = request;
+  #run(statement: CapturedStatement, { timeoutMs }: Query, alone: boolean): Promise<unknown> {
+    const { command } = statement;
+    if (statement.ordinary) return this.virtual.run({ command, timeoutMs, alone });
+    if (this.#standIn.core.plans.get(command.sql).statement.setting)
+      return this.virtual.run({ command: statement.toReplayable(), timeoutMs, alone });
+    return this.virtual.run({ command, timeoutMs, alone, work: statement.through(sendCommand) });
+  }
+
+  #sendEvented(statement: CapturedStatement, query: Query, alone: boolean): EventEmitter {
+    const { command } = statement;
     const { setting, control } = this.#standIn.core.plans.get(command.sql).statement;
-    const query = new EventedQuery(command, (reason) => this.virtual.cancelRead(command, reason));
+    const streaming = new EventedQuery(statement, query.handle, (reason) => this.virtual.cancelRead(command, reason));
     const conclude = (error?: Error): void => {
-      this.#evented.splice(this.#evented.indexOf(query), 1);
+      this.#evented.splice(this.#evented.indexOf(streaming), 1);
       if (alone) this.release();
-      callBack(() => query.conclude(error));
+      callBack(() => streaming.conclude(error));
     };
-    this.#evented.push(query);
-    const streaming = setting || control ? undefined : query;
-    this.virtual.run({ ...request, streaming }).then((answer) => {
-      if (answer) callBack(() => query.replay(answer as [unknown, unknown]));
+    const running =
+      setting || control
+        ? this.#run(statement, query, alone)
+        : this.virtual.run({ command, timeoutMs: query.timeoutMs, alone, streaming });
+    this.#evented.push(streaming);
+    running.then((answer) => {
+      if (answer) callBack(() => streaming.replay(answer as [unknown, unknown]));
       conclude();
     }, conclude);
-    return query.handle;
+    return streaming.handle;
   }
 }
 
+/** A connection from `createConnection`. */
+export class UnpooledClient extends MySqlClient {
+  promise(...args: unknown[]): unknown {
+    return untyped.Connection.prototype.promise.apply(this, args);
+  }
+}
+
+nameClass(MySqlClient, 'PoolConnection');
+nameClass(UnpooledClient, 'Connection');
 Object.setPrototypeOf(MySqlClient.prototype, untyped.PoolConnection.prototype);
 
 function toCommand(sql: string): Command {

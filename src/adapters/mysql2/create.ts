@@ -4,8 +4,10 @@ import type { ReplicatedDatabase } from '../../database/replicated-database.js';
 import type { DriverConfig } from '../stand-in/driver-adapter.js';
 import type { StandInOptions } from '../stand-in/stand-in.js';
 import { StandIn } from '../stand-in/stand-in.js';
-import { MySqlClient } from './connection.js';
+import { UnpooledClient } from './connection.js';
+import { LiveConfig } from './connection-config.js';
 import { MYSQL_ADAPTER, mysql } from './driver-adapter.js';
+import { type MariaDbPool, MariaDbStandInPool } from './mariadb-pool.js';
 import { MySqlPool } from './pool.js';
 
 export type MySqlOptions = StandInOptions<driver.PoolOptions>;
@@ -23,13 +25,25 @@ export function createPool(db: ReplicatedDatabase, options: MySqlOptions = {}): 
   return new MySqlPool(new StandIn('createPool', MYSQL_ADAPTER, db, options)) as unknown as Pool;
 }
 
+/**
+ * A pool for `new PrismaMariaDb(pool)`: as much of the `mariadb` driver's as that adapter uses, routed by `db`. It takes
+ * on the type that the adapter asks for.
+ */
+export function createMariaDbPool<Expected = MariaDbPool>(
+  db: ReplicatedDatabase,
+  options: MySqlOptions = {},
+): Expected {
+  return new MariaDbStandInPool(new StandIn('createMariaDbPool', MYSQL_ADAPTER, db, options)) as Expected;
+}
+
 /** A stand-in for the `mysql2` module, whose pools and connections are routed by `db`. */
 export function createDriver(db: ReplicatedDatabase, options: MySqlOptions = {}): MySqlDriver {
   const standIn = new StandIn('createDriver', MYSQL_ADAPTER, db, options);
   const { escape: escapeValue, escapeId, format, raw, Types } = mysql;
   return {
     createConnection: (config: string | object) => {
-      const connection = new MySqlClient(standIn, standIn.configure(toConfig(config)));
+      const read = standIn.configure(toConfig(config));
+      const connection = new UnpooledClient(standIn, LiveConfig.from(standIn, read), read.variant);
       process.nextTick(() => connection.emit('connect'));
       return connection as unknown as driver.Connection;
     },

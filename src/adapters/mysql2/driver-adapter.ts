@@ -1,21 +1,37 @@
 import { type Driver, loadDriver } from '../../engines/mysql/load-driver.js';
 import type { DriverAdapter, DriverConfig } from '../stand-in/driver-adapter.js';
-import type { StandIn } from '../stand-in/stand-in.js';
+
+type TypedInteger = (value: number | bigint) => unknown;
 
 /** Exports that mysql2's typings leave out, or give as mere interfaces. */
 interface Untyped {
   readonly ConnectionConfig: (new (config: object) => DriverConfig) & { parseUrl(url: string): DriverConfig };
+  readonly Connection: { readonly prototype: { promise(...args: unknown[]): unknown } };
   readonly Pool: { readonly prototype: object };
   readonly PoolConnection: { readonly prototype: object };
+  /** Missing in older versions. */
+  readonly TypedParameter?: Record<'INT' | 'BIGINT', TypedInteger & { unsigned: TypedInteger }>;
   createQuery(sql: string, values: unknown, callback: undefined, config: object): unknown;
 }
 
 export const mysql: Driver = loadDriver();
 export const untyped: Untyped = mysql as unknown as Untyped;
 
+/** mysql2 does not export its class of this name, by which ORMs know the answer to a write. */
+class ResultSetHeader {
+  fieldCount = 0;
+  affectedRows = 0;
+  insertId = 0;
+  info = '';
+  warningStatus = 0;
+  changedRows = 0;
+}
+
 export const MYSQL_ADAPTER: DriverAdapter = {
   dialect: 'mysql',
   entryPoint: 'replicated-db/mysql2',
+  defaultPort: 3306,
+  loginOf: ({ user, database }) => ({ user: typeof user === 'string' ? user : undefined, database }),
   perQueryOptions: [
     'typeCast',
     'rowsAsArray',
@@ -52,6 +68,7 @@ export const MYSQL_ADAPTER: DriverAdapter = {
   cancelPattern: /^\s*kill\s+(?:(?<verb>query|connection)\s+)?(?:\?|'?(?<id>-\d+)'?)[\s;]*$/i,
   endsConnection: (verb) => verb !== 'query',
   cancelAnswer: () => ({ sql: 'DO 0', values: undefined }),
+  emptyAnswer: () => [new ResultSetHeader(), undefined],
   cancelledError: () => {
     const sqlMessage = 'Query execution was interrupted';
     return Object.assign(new Error(sqlMessage), {
@@ -62,11 +79,3 @@ export const MYSQL_ADAPTER: DriverAdapter = {
     });
   },
 };
-
-/** The driver's own view of the options, which its promise wrappers and its escaping read. */
-export function toConnectionConfig({ core }: StandIn, given: DriverConfig): DriverConfig {
-  const merged = { ...core.cluster.nodes[0]?.settings.endpoint.driverOptions, ...given };
-  const names = [...MYSQL_ADAPTER.perQueryOptions, ...Object.keys(MYSQL_ADAPTER.handshakeOptions), 'trace', 'database'];
-  const known = names.filter((name) => merged[name] !== undefined);
-  return new untyped.ConnectionConfig(Object.fromEntries(known.map((name) => [name, merged[name]])));
-}

@@ -7,6 +7,8 @@ import type { NativeClient } from '../../engines/mysql/wire.js';
 import type { Work } from '../../execution/call.js';
 import type { StreamingRequest } from '../stand-in/request.js';
 import { untyped } from './driver-adapter.js';
+import type { CapturedStatement, Send } from './formatting.js';
+import { describeStatement } from './query-events.js';
 
 /** mysql2's own query object. It never runs: it lends its events and its `stream`. */
 interface QueryHandle extends EventEmitter {
@@ -19,7 +21,7 @@ const REFRESH_STATUS: Command = { sql: 'DO 0', values: undefined };
 /** A query without a callback, whose rows come as events or as a stream. */
 export class EventedQuery implements StreamingRequest {
   readonly handle: QueryHandle;
-  readonly #command: Command;
+  readonly work: Work;
   readonly #cancelRead: (reason: Error) => void;
   readonly #inScopes = captureScopes();
   /** Set only while the query runs, as the connection is somebody else's after it. */
@@ -31,10 +33,12 @@ export class EventedQuery implements StreamingRequest {
   #abandonedFor: Error | undefined;
 
   /** `cancelRead` stops it on the server, unless it is a write. */
-  constructor(command: Command, cancelRead: (reason: Error) => void) {
-    this.#command = command;
+  constructor(statement: CapturedStatement, given: EventEmitter | undefined, cancelRead: (reason: Error) => void) {
+    const { sql, values } = statement.command;
     this.#cancelRead = cancelRead;
-    const handle = untyped.createQuery(command.sql, command.values, undefined, {}) as QueryHandle;
+    this.work = statement.through(this.#send);
+    const handle = (given ?? untyped.createQuery(sql, values, undefined, {})) as QueryHandle;
+    describeStatement(handle, statement);
     const { stream } = handle;
     handle._connection = this;
     handle.stream = (options): Readable => {
@@ -44,9 +48,8 @@ export class EventedQuery implements StreamingRequest {
     this.handle = handle;
   }
 
-  readonly work: Work = (connection, done) => {
+  readonly #send: Send = (connection, { sql, values, options, binary }, done) => {
     const native = connection.native as NativeClient;
-    const { sql, values, options, binary } = this.#command;
     let failure: Error | undefined;
     const finish = (): void => {
       if (!this.#native) return;

@@ -1,20 +1,22 @@
 import { EventEmitter } from 'node:events';
+import { toError } from '../../base/errors.js';
 import type { Callback } from '../../engines/mysql/wire.js';
 import type { ClientConfig } from '../stand-in/client-config.js';
 import { ClientPool } from '../stand-in/client-pool.js';
-import type { DriverConfig } from '../stand-in/driver-adapter.js';
+import { type DriverConfig, nameClass } from '../stand-in/driver-adapter.js';
 import { settle } from '../stand-in/request.js';
 import type { StandIn } from '../stand-in/stand-in.js';
 import { MySqlClient, type OwningPool } from './connection.js';
-import { toConnectionConfig, untyped } from './driver-adapter.js';
-import { type Query, readQuery } from './read-query.js';
+import { LiveConfig, toPoolConfig } from './connection-config.js';
+import { untyped } from './driver-adapter.js';
 
 /** A mysql2 callback pool of virtual connections. It inherits `promise`, `escape` and `format`. */
 export class MySqlPool extends EventEmitter {
-  readonly config: { readonly connectionConfig: DriverConfig };
+  readonly config: DriverConfig;
   _closed = false;
   readonly #standIn: StandIn;
   readonly #config: ClientConfig;
+  readonly #liveConfig: LiveConfig;
   readonly #clients: ClientPool<MySqlClient>;
   readonly #owningPool: OwningPool;
 
@@ -22,7 +24,8 @@ export class MySqlPool extends EventEmitter {
     super();
     this.#standIn = standIn;
     this.#config = standIn.configure(config);
-    this.config = { connectionConfig: toConnectionConfig(standIn, this.#config.given) };
+    this.#liveConfig = LiveConfig.from(standIn, this.#config);
+    this.config = toPoolConfig(this.#config.given, this.#liveConfig.shown);
     this.#clients = new ClientPool(standIn);
     this.#owningPool = {
       active: this.#clients.active,
@@ -43,11 +46,11 @@ export class MySqlPool extends EventEmitter {
   }
 
   query(sql: unknown, values?: unknown, callback?: Callback): EventEmitter {
-    return this.#send(readQuery(sql, values, callback, false, this.#config.perQuery));
+    return this.#send(sql, values, callback, false);
   }
 
   execute(sql: unknown, values?: unknown, callback?: Callback): EventEmitter {
-    return this.#send(readQuery(sql, values, callback, true, this.#config.perQuery));
+    return this.#send(sql, values, callback, true);
   }
 
   /** As in mysql2, it waits for statements, and not for connections to be released. */
@@ -56,17 +59,29 @@ export class MySqlPool extends EventEmitter {
     void settle(this.#clients.end(0), (error) => callback?.(error ?? undefined));
   }
 
-  #send(query: Query): EventEmitter {
-    if (!this._closed) return this.#lease().send(query, true);
+  #send(sql: unknown, values: unknown, callback: Callback | undefined, binary: boolean): EventEmitter {
+    const connection = this._closed ? this.#create(undefined) : this.#lease();
     // A closed connection reports the error in whichever way the query is listened to.
-    const closed = new MySqlClient(this.#standIn, this.#config);
-    void closed.virtual.destroy(closedError());
-    return closed.send(query, false);
+    if (this._closed) void connection.virtual.destroy(closedError());
+    try {
+      return connection.send(sql, values, callback, binary, true);
+    } catch (error) {
+      connection.release();
+      // mysql2's pool formats later, and so never throws for a value.
+      const onError = typeof values === 'function' ? (values as Callback) : callback;
+      const events = new EventEmitter();
+      process.nextTick(() => (onError ? onError(toError(error)) : events.emit('error', error)));
+      return events;
+    }
+  }
+
+  #create(owningPool: OwningPool | undefined): MySqlClient {
+    return new MySqlClient(this.#standIn, this.#liveConfig.fork(), this.#config.variant, owningPool);
   }
 
   #lease(): MySqlClient {
     const idle = this.#clients.take();
-    const connection = idle ?? new MySqlClient(this.#standIn, this.#config, this.#owningPool);
+    const connection = idle ?? this.#create(this.#owningPool);
     connection.leased = true;
     if (!idle) {
       this.emit('connection', connection);
@@ -77,6 +92,7 @@ export class MySqlPool extends EventEmitter {
   }
 }
 
+nameClass(MySqlPool, 'Pool');
 Object.setPrototypeOf(MySqlPool.prototype, untyped.Pool.prototype);
 
 function closedError(): Error {

@@ -1,16 +1,19 @@
 import { EventEmitter } from 'node:events';
-import { ignore } from '../../base/deadlines.js';
+import { ignore, withDeadline } from '../../base/deadlines.js';
 import { RecentCache } from '../../base/recent-cache.js';
+import { pointStackAtCaller } from '../../base/tracing.js';
 import type { Command } from '../../engines/command.js';
 import type { NativeClient } from '../../engines/postgres/wire.js';
 import type { Work } from '../../execution/call.js';
 import type { ClientConfig } from '../stand-in/client-config.js';
-import type { DriverConfig } from '../stand-in/driver-adapter.js';
-import { callBack, copyValues, settle } from '../stand-in/request.js';
+import { type DriverConfig, nameClass } from '../stand-in/driver-adapter.js';
+import { callBack, settle } from '../stand-in/request.js';
 import type { StandIn } from '../stand-in/stand-in.js';
+import { CLIENT_END_GRACE_MS } from '../stand-in/time-limits.js';
 import { type ClientOwner, VirtualClient } from '../stand-in/virtual-client.js';
-import { pg } from './driver-adapter.js';
+import { PG_ADAPTER, pg } from './driver-adapter.js';
 import { Submission, type Submittable } from './submission.js';
+import { captureValues } from './values.js';
 
 export type Callback<T = unknown> = (error: Error | null | undefined, result?: T) => void;
 
@@ -20,6 +23,7 @@ const MAX_STATEMENT_NAME_CHARS = 500_000;
 
 interface DriverClient extends EventEmitter {
   readonly _types: unknown;
+  readonly connection: EventEmitter;
   _ending: boolean;
   setTypeParser(...args: unknown[]): void;
 }
@@ -42,8 +46,10 @@ export class PgClient extends DriverClient implements ClientOwner {
   #ended = false;
 
   constructor(standIn: StandIn, { given, perQuery, variant }: ClientConfig, active?: Set<VirtualClient>) {
+    const endpoint = standIn.core.cluster.nodes[0]?.settings.endpoint;
+    const login = endpoint && { host: endpoint.host, port: endpoint.port, ...PG_ADAPTER.loginOf(endpoint) };
     // ORMs listen to `connection`; given one, pg makes no socket.
-    super({ types: given.types, user: given.user, database: given.database, connection: new EventEmitter() });
+    super({ ...login, types: given.types, connection: new EventEmitter() });
     this.#standIn = standIn;
     this.#timeoutMs = Number(given.query_timeout) || undefined;
     this.#perQuery = given.types ? { ...perQuery, types: this._types } : perQuery;
@@ -86,24 +92,35 @@ export class PgClient extends DriverClient implements ClientOwner {
     let answer: Promise<unknown>;
     try {
       const command = given
-        ? { sql: this.#textOf(given), values: copyValues(values || given.values), options: this.#optionsOf(given) }
-        : { sql: config as string, values: copyValues(values), options: this.#perQuery };
+        ? { sql: this.#textOf(given), values: captureValues(values || given.values), options: this.#optionsOf(given) }
+        : { sql: config as string, values: captureValues(values), options: this.#perQuery };
       const work = this.listenerCount('notice') > 0 ? this.#withNotices(command) : undefined;
       answer = this.virtual.run({ command, timeoutMs, alone, work });
     } catch (error) {
       answer = Promise.reject(error);
     }
-    if (this.listenerCount('drain') > 0) answer = answer.finally(() => setImmediate(() => this.#tellIfDrained()));
-    if (this.#settingUp) this.#setUp.push(answer);
-    return settle(answer, onAnswer as Callback | undefined);
+    if (!onAnswer) return this.#toPromise(answer);
+    answer.then(
+      (result) => this.#conclude(onAnswer as Callback, null, result),
+      (error) => this.#conclude(onAnswer as Callback, error),
+    );
+    return undefined;
   }
 
+  /** As in pg, it cuts short what runs. */
   end(callback?: Callback<void>): Promise<void> | undefined {
+    const { virtual } = this;
+    const cut = (): Promise<void> => virtual.destroy(new Error('Connection terminated'));
+    const closed = this.close();
+    if (virtual.reading) void cut();
+    else if (virtual.busy) void withDeadline(closed, CLIENT_END_GRACE_MS, cut);
+    return settle(closed, callback);
+  }
+
+  /** Lets the statements so far finish. */
+  close(): Promise<void> {
     this._ending = true;
-    return settle(
-      this.virtual.close().then(() => this.#tellEnded()),
-      callback,
-    );
+    return this.virtual.close().then(() => this.#tellEnded());
   }
 
   override setTypeParser(...args: unknown[]): void {
@@ -137,9 +154,9 @@ export class PgClient extends DriverClient implements ClientOwner {
   #submit(query: Submittable, callback: Callback | undefined, timeoutMs: number | undefined): Submittable {
     if (callback) query.callback ??= callback;
     if (query._result) query._result._types ??= this.#perQuery?.types;
-    const streaming = new Submission(query);
-    const conclude = (error?: Error): void => callBack(() => streaming.conclude(error));
-    const command = { sql: streaming.sql, values: streaming.values };
+    const streaming = new Submission(query, this.connection, (reason) => this.virtual.cancelRead(command, reason));
+    const conclude = (error?: Error): void => this.#conclude(() => streaming.conclude(error), error);
+    const command: Command = { sql: streaming.sql, values: streaming.values };
     this.virtual.run({ command, timeoutMs, alone: false, streaming }).then(() => conclude(), conclude);
     return query;
   }
@@ -185,9 +202,24 @@ export class PgClient extends DriverClient implements ClientOwner {
     };
   }
 
-  #tellIfDrained(): void {
-    if (!this.virtual.busy) this.emit('drain');
+  #toPromise(answer: Promise<unknown>): Promise<unknown> {
+    const promise = answer.then(this.#tellIfDrained, (error) => {
+      pointStackAtCaller(error);
+      throw this.#tellIfDrained(error);
+    });
+    if (this.#settingUp) this.#setUp.push(promise);
+    return promise;
   }
+
+  #conclude(callback: Callback, ...outcome: Parameters<Callback>): void {
+    callBack(callback, ...outcome);
+    this.#tellIfDrained(undefined);
+  }
+
+  readonly #tellIfDrained = <T>(outcome: T): T => {
+    if (!this.virtual.busy && !this._ending && this.listenerCount('drain') > 0) callBack(() => this.emit('drain'));
+    return outcome;
+  };
 
   #tellEnded(): void {
     if (this.#ended) return;
@@ -195,3 +227,5 @@ export class PgClient extends DriverClient implements ClientOwner {
     this.emit('end');
   }
 }
+
+nameClass(PgClient, 'Client');

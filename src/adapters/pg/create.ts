@@ -1,11 +1,13 @@
 import type * as driver from 'pg';
 import type { ReplicatedDatabase } from '../../database/replicated-database.js';
-import type { DriverConfig } from '../stand-in/driver-adapter.js';
+import { type DriverConfig, nameClass } from '../stand-in/driver-adapter.js';
 import type { StandInOptions } from '../stand-in/stand-in.js';
 import { StandIn } from '../stand-in/stand-in.js';
 import { PgClient } from './client.js';
 import { PG_ADAPTER, pg } from './driver-adapter.js';
 import { PgPool } from './pool.js';
+
+const POOL_ONLY = { Client: undefined, verify: undefined };
 
 export type PgOptions = StandInOptions<driver.PoolConfig>;
 
@@ -26,9 +28,13 @@ export function createDriver(db: ReplicatedDatabase, options: PgOptions = {}): P
   }
   class Client extends PgClient {
     constructor(config?: DriverConfig | string) {
-      super(standIn, standIn.configure(typeof config === 'string' ? { connectionString: config } : config));
+      // A real `pg.Pool` that was given this class passes on its own options, which mean nothing to a client.
+      const own = typeof config === 'string' ? { connectionString: config } : { ...config, ...POOL_ONLY };
+      super(standIn, standIn.configure(own));
     }
   }
+  nameClass(Pool, 'Pool');
+  nameClass(Client, 'Client');
   // TypeORM prefers `native` where there is one, which would go round the database.
   return { ...pg, Pool, Client, native: null } as unknown as PgDriver;
 }

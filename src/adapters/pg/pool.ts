@@ -1,21 +1,20 @@
 import type { EventEmitter } from 'node:events';
 import { ignore } from '../../base/deadlines.js';
+import { pointStackAtCaller } from '../../base/tracing.js';
 import type { ClientConfig } from '../stand-in/client-config.js';
 import { ClientPool } from '../stand-in/client-pool.js';
-import type { DriverConfig } from '../stand-in/driver-adapter.js';
+import { type DriverConfig, nameClass } from '../stand-in/driver-adapter.js';
 import { callBack, settle } from '../stand-in/request.js';
 import type { StandIn } from '../stand-in/stand-in.js';
+import { POOL_END_GRACE_MS } from '../stand-in/time-limits.js';
 import { type Callback, PgClient } from './client.js';
 import { pg } from './driver-adapter.js';
 
 type ConnectCallback = (error: Error | undefined, client: PgClient | undefined, release: unknown) => void;
 
-/** How long `end` waits for clients to be released. */
-const END_GRACE_MS = 10_000;
-
 const DriverPool = pg.Pool as unknown as new (config: object) => EventEmitter & { ending: boolean; ended: boolean };
 
-/** Prisma and Drizzle know a pool by `instanceof pg.Pool`, or by "Pool" in the name of its class. */
+/** A `pg.Pool` of virtual clients. */
 export class PgPool extends DriverPool {
   readonly #standIn: StandIn;
   readonly #config: ClientConfig;
@@ -64,6 +63,9 @@ export class PgPool extends DriverPool {
       return await new Promise((resolve, reject) => {
         client.send(config, values, (error, result) => (error ? reject(error) : resolve(result)), true);
       });
+    } catch (error) {
+      pointStackAtCaller(error);
+      throw error;
     } finally {
       client.release?.();
     }
@@ -101,13 +103,15 @@ export class PgPool extends DriverPool {
   }
 
   #remove(client: PgClient): void {
-    client.end(() => this.emit('remove', client));
+    void client.close().then(() => callBack(() => this.emit('remove', client)));
   }
 
   async #end(): Promise<void> {
     if (this.ending) throw new Error('Called end on pool more than once');
     this.ending = true;
-    for (const client of await this.#clients.end(END_GRACE_MS)) this.#remove(client);
+    for (const client of await this.#clients.end(POOL_END_GRACE_MS)) this.#remove(client);
     this.ended = true;
   }
 }
+
+nameClass(PgPool, 'Pool');

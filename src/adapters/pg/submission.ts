@@ -1,10 +1,14 @@
+import type { EventEmitter } from 'node:events';
+import { Readable } from 'node:stream';
 import { captureScopes } from '../../base/async-context.js';
 import { ignore } from '../../base/deadlines.js';
 import { toError } from '../../base/errors.js';
+import type { Connection } from '../../engines/connection.js';
 import type { NativeClient, Wire } from '../../engines/postgres/wire.js';
 import type { Work } from '../../execution/call.js';
 import type { StreamingRequest } from '../stand-in/request.js';
 import { PG_ADAPTER, pg } from './driver-adapter.js';
+import { captureValues } from './values.js';
 
 const MESSAGE_HANDLERS = [
   'handleRowDescription',
@@ -22,7 +26,7 @@ const OPEN_CURSOR_STATES = ['initialized', 'submitted', 'idle', 'busy'];
 
 interface PgCursor {
   readonly text?: unknown;
-  readonly values?: unknown;
+  values?: unknown;
   readonly state?: string;
   close?(...args: unknown[]): unknown;
 }
@@ -41,17 +45,27 @@ export type Submittable = PgCursor &
 
 /** Relays between a submittable and the real client that it gets later, in the scopes of its caller. */
 export class Submission implements StreamingRequest {
+  /** As they were at the call. */
+  readonly values: unknown;
   readonly #query: Submittable;
+  readonly #messages: EventEmitter;
+  readonly #cancelRead: (reason: Error) => void;
   readonly #cursor: PgCursor;
   readonly #inScopes = captureScopes();
   #wire: Wire | undefined;
+  /** Set only while it runs, as the connection is somebody else's after it. */
+  #connection: Connection | undefined;
   /** The submittable has had its error, and hears nothing more. */
   #failed = false;
   #onStarted: () => void = ignore;
 
-  constructor(query: Submittable) {
+  /** `messages` is the virtual client's `connection`. `cancelRead` stops it on the server, unless it is a write. */
+  constructor(query: Submittable, messages: EventEmitter, cancelRead: (reason: Error) => void) {
     this.#query = query;
+    this.#messages = messages;
+    this.#cancelRead = cancelRead;
     this.#cursor = query.cursor ?? query;
+    this.values = captureOrKeep(this.#cursor.values);
     const { close } = this.#cursor;
     if (!close || this.#cursor.state === undefined) return;
     // pg-cursor ignores a close that comes before it is submitted, and would then stay open for ever.
@@ -68,10 +82,6 @@ export class Submission implements StreamingRequest {
     return typeof this.#cursor.text === 'string' ? this.#cursor.text : UNKNOWN_TEXT;
   }
 
-  get values(): unknown {
-    return this.#cursor.values;
-  }
-
   readonly work: Work = (connection, done) => {
     if (this.#failed) return done(undefined);
     const native = connection.native as NativeClient;
@@ -79,10 +89,13 @@ export class Submission implements StreamingRequest {
     const query = this.#query;
     let failure: Error | undefined;
     let finished = false;
+    // Slonik takes a stream's fields from there.
+    const describe = (message: unknown): unknown => this.#messages.emit('rowDescription', message);
     const finish = (): void => {
       if (finished) return;
       finished = true;
-      wire.off('readyForQuery', finish).off('end', finish);
+      this.#connection = undefined;
+      wire.off('readyForQuery', finish).off('end', finish).off('rowDescription', describe);
       done(failure ?? connection.failure);
     };
     let refusal: Error | null | undefined;
@@ -106,7 +119,8 @@ export class Submission implements StreamingRequest {
     };
     for (const name of MESSAGE_HANDLERS)
       relay[name] = (...args: unknown[]) => this.#failed || this.#inScopes(() => query[name](...args));
-    wire.on('readyForQuery', finish).on('end', finish);
+    this.#connection = connection;
+    wire.on('readyForQuery', finish).on('end', finish).on('rowDescription', describe);
     try {
       native.query(relay as never);
     } catch (error) {
@@ -125,18 +139,42 @@ export class Submission implements StreamingRequest {
   hurry(): void {}
 
   stop(): void {
-    this.abandon(PG_ADAPTER.cancelledError());
+    this.#closeCursor(PG_ADAPTER.cancelledError());
   }
 
-  /** An error makes a cursor send the Sync that frees its connection. Other submittables end by themselves. */
   abandon(reason: Error): void {
+    const { state } = this.#cursor;
+    const query: object = this.#query;
+    this.#closeCursor(reason);
+    // The server would read the Sync only when it has found the rows that were asked for.
+    if (state === 'busy' || state === 'submitted') this.#cancelRead(reason);
+    if (state !== undefined || !(query instanceof Readable)) return;
+    // A COPY TO has taken the socket over, and never hands it back once its stream is destroyed.
+    const drop = (): void => {
+      if (query.readableEnded) return;
+      this.#failed = true;
+      this.#connection?.destroy(reason);
+    };
+    if (query.destroyed) drop();
+    else query.once('close', drop);
+  }
+
+  /** An error makes a cursor send the Sync that frees its connection. */
+  #closeCursor(reason: Error): void {
     if (OPEN_CURSOR_STATES.includes(this.#cursor.state ?? '')) this.#fail(reason);
   }
 
   #submit(wire: Wire): Error | null | undefined {
     this.#wire = wire;
     this.#onStarted();
-    return this.#inScopes(() => this.#query.submit(wire));
+    const cursor = this.#cursor;
+    const { values } = cursor;
+    if (values) cursor.values = this.values;
+    try {
+      return this.#inScopes(() => this.#query.submit(wire));
+    } finally {
+      if (values) cursor.values = values;
+    }
   }
 
   #fail(error: Error): void {
@@ -144,5 +182,14 @@ export class Submission implements StreamingRequest {
     this.#failed = true;
     this.#onStarted();
     this.#inScopes(() => this.#query.handleError(error, this.#wire));
+  }
+}
+
+/** A value that cannot be sent fails again when it is, and reaches the submittable as pg reports it. */
+function captureOrKeep(values: unknown): unknown {
+  try {
+    return captureValues(values);
+  } catch {
+    return values;
   }
 }

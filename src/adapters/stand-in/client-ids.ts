@@ -1,4 +1,5 @@
 import { randomInt } from 'node:crypto';
+import { processWide } from '../../base/process-wide.js';
 import type { Command } from '../../engines/command.js';
 import type { DriverAdapter } from './driver-adapter.js';
 
@@ -10,14 +11,20 @@ export interface CancelTarget {
   terminate(reason: Error): void;
 }
 
-const targets = new Map<number, WeakRef<CancelTarget>>();
-const collected = new FinalizationRegistry<number>((id) => targets.delete(id));
-// A random start keeps an id that was passed on from another process from meaning one of ours.
-let counter = randomInt(ID_COUNT);
+const registry = processWide('stand-in client ids', () => {
+  const targets = new Map<number, WeakRef<CancelTarget>>();
+  // A random start keeps an id that was passed on from another process from meaning one of ours.
+  return {
+    targets,
+    collected: new FinalizationRegistry<number>((id) => targets.delete(id)),
+    counter: randomInt(ID_COUNT),
+  };
+});
+const { targets, collected } = registry;
 
 export function assignId(target: CancelTarget): number {
-  counter = (counter + 1) % ID_COUNT;
-  const id = -1 - counter;
+  registry.counter = (registry.counter + 1) % ID_COUNT;
+  const id = -1 - registry.counter;
   targets.set(id, new WeakRef(target));
   collected.register(target, id, target);
   return id;

@@ -1,4 +1,5 @@
 import type { Command } from '../../engines/command.js';
+import type { Endpoint } from '../../engines/endpoint.js';
 import type { SqlDialect } from '../../sql/statement.js';
 
 export type DriverConfig = Readonly<Record<string, unknown>>;
@@ -7,6 +8,9 @@ export type DriverConfig = Readonly<Record<string, unknown>>;
 export interface DriverAdapter {
   readonly dialect: SqlDialect;
   readonly entryPoint: string;
+  readonly defaultPort: number;
+  /** The user and the database of a node's connections, with the driver's defaults. */
+  loginOf(endpoint: Endpoint): { readonly user: string | undefined; readonly database: string | undefined };
   /** Options that the driver also takes with each query. */
   readonly perQueryOptions: readonly string[];
   /** Options that are fixed for a connection's life, with the driver's defaults. */
@@ -23,6 +27,13 @@ export interface DriverAdapter {
   endsConnection(verb: string): boolean;
   /** A statement whose answer is that of such a cancel. */
   cancelAnswer(verb: string, found: boolean): Command;
+  /** What the driver would have made of the answer to a statement that returns nothing, such as `DISCARD ALL`. */
+  emptyAnswer(verb: string): unknown;
   /** What the server would have failed the cancelled statement with. */
   cancelledError(): Error;
+}
+
+/** Libraries tell a pool from a connection by the name of its class, so ours bear the driver's, also when minified. */
+export function nameClass(standIn: object, name: string): void {
+  Object.defineProperty(standIn, 'name', { value: name });
 }

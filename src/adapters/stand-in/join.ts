@@ -1,4 +1,5 @@
 import { ignore } from '../../base/deadlines.js';
+import { processWide } from '../../base/process-wide.js';
 import { invalidArgument } from '../../database/arguments.js';
 import type { Core } from '../../database/core.js';
 import type { TransactionFrame } from '../../database/frame.js';
@@ -12,7 +13,7 @@ import type { Request } from './request.js';
 /** Replayed settings are not to be recorded again, for the client or the session. */
 const NOBODY: ClientIdentity = { settings: SettingList.EMPTY, variant: undefined, addSetting: ignore };
 
-const replayed = new WeakMap<TransactionFrame, SettingList>();
+const replayed = processWide('stand-in replayed settings', () => new WeakMap<TransactionFrame, SettingList>());
 
 /** Runs a client's call on the connection of the enclosing `transaction` or `withConnection`, after the client's settings. */
 export async function joinFrame(

@@ -20,11 +20,6 @@ export interface Request {
   readonly streaming?: StreamingRequest | undefined;
 }
 
-/** The values are sent later than the driver would have read them, when the caller may have changed its list. */
-export function copyValues(values: unknown): unknown {
-  return Array.isArray(values) ? values.slice() : values;
-}
-
 /** What a callback throws is an uncaught exception, as with the driver, and not a rejection. */
 export function callBack<Args extends unknown[]>(callback: (...args: Args) => void, ...args: Args): void {
   try {

@@ -6,6 +6,7 @@ import { NO_SCOPE, preferenceOf } from '../../database/scope.js';
 import { checkPool } from '../../database/statements.js';
 import { type ClientConfig, readClientConfig } from './client-config.js';
 import type { DriverAdapter, DriverConfig } from './driver-adapter.js';
+import { KnownSettings } from './known-settings.js';
 
 /** Options of `createPool` and `createDriver`. `Config` is the driver's own. */
 export interface StandInOptions<Config> {
@@ -20,6 +21,7 @@ export interface StandInOptions<Config> {
 }
 
 const OPTION_NAMES = ['use', 'closeDatabase', 'resetOnRelease', 'driverOptions'];
+const MAX_WARNINGS = 20;
 
 /** One call of `createPool` or `createDriver`, checked. */
 export class StandIn {
@@ -27,6 +29,8 @@ export class StandIn {
   readonly core: Core;
   readonly adapter: DriverAdapter;
   readonly options: StandInOptions<object>;
+  readonly knownSettings: KnownSettings = new KnownSettings();
+  readonly #warned = new Set<string>();
 
   constructor(call: string, adapter: DriverAdapter, db: ReplicatedDatabase, options: StandInOptions<object>) {
     this.db = db;
@@ -44,6 +48,18 @@ export class StandIn {
   /** `config` is what an ORM gives the driver. It wins over `driverOptions` where it says something. */
   configure(config: DriverConfig = {}): ClientConfig {
     const said = Object.entries(config).filter(([, value]) => value !== undefined);
-    return readClientConfig(this.core, this.adapter, { ...this.options.driverOptions, ...Object.fromEntries(said) });
+    const read = readClientConfig(this.core, this.adapter, {
+      ...this.options.driverOptions,
+      ...Object.fromEntries(said),
+    });
+    for (const warning of read.warnings) this.#warnOnce(warning);
+    return read;
+  }
+
+  /** A process warning, as the default logger says nothing. */
+  #warnOnce(message: string): void {
+    if (this.#warned.has(message) || this.#warned.size >= MAX_WARNINGS) return;
+    this.#warned.add(message);
+    process.emitWarning(message, { type: 'ReplicatedDatabaseWarning', code: 'STAND_IN_OPTION_IGNORED' });
   }
 }

@@ -111,10 +111,15 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
     this.#call?.cancel(reason);
   }
 
+  /** Whether the statement that runs now changes nothing. */
+  get reading(): boolean {
+    const plan = this.#call?.plan;
+    return plan !== undefined && !plan.statement.control && !this.#core.plans.verdict(plan).write;
+  }
+
   /** Only if `command` is what runs now, and changes nothing. */
   cancelRead(command: Command, reason: Error): void {
-    const call = this.#call;
-    if (call?.command === command && !this.#core.plans.verdict(call.plan).write) this.cancel(reason);
+    if (this.#call?.command === command && this.reading) this.cancel(reason);
   }
 
   terminate(reason: Error): void {
@@ -177,16 +182,35 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
       );
     }
     if (statement.looksBack) throw lookBackError(statement.looksBack);
+    if (discardsAll(statement) && !request.alone && !request.streaming) {
+      // Without a connection, its settings are all that it has. Slonik sends this at each release.
+      core.checkOpen();
+      this.settings = SettingList.EMPTY;
+      return Promise.resolve(adapter.emptyAnswer('DISCARD'));
+    }
     const pins = !request.alone && needsPin(statement);
     const answer =
-      pins || request.streaming
-        ? this.#runPinned(scope, call, request)
-        : dispatch(core, scope, call, asIs, request.work);
+      pins || request.streaming ? this.#runPinned(scope, call, request) : this.#runUnpinned(scope, call, request);
     if (!pins && !statement.setting) return answer;
     // Statements behind a BEGIN or SET that no server took must not run without it, as they could not on a dead socket.
     return answer.catch((error) => {
       if (foundNoServer(call, error)) this.#lose(error);
       throw error;
+    });
+  }
+
+  #runUnpinned(scope: Scope, call: Call, { work }: Request): Promise<unknown> {
+    const { knownSettings } = this.#standIn;
+    const key = call.plan.statement.setting && knownSettings.keyOf(call, this.settings);
+    if (!key) return dispatch(this.#core, scope, call, asIs, work);
+    const known = this.#core.closed ? undefined : knownSettings.recall(key);
+    if (known) {
+      this.settings = known.settings;
+      return Promise.resolve(known.answer);
+    }
+    return dispatch(this.#core, scope, call, asIs, work).then((answer) => {
+      this.settings = knownSettings.learn(key, this.settings, answer);
+      return answer;
     });
   }
 
@@ -218,6 +242,8 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
     const listeners: [string, (payload: unknown) => void][] = [
       ['error', onGone],
       ['end', onGone],
+      // It speaks of a commit, which the reads that it causes must see like a write of their own.
+      ['notification', () => this.#core.sessionHost.instance.heardOfWrite(pin.held.node.name)],
     ];
     for (const event of this.#standIn.adapter.forwardedEvents)
       listeners.push([event, (payload) => this.#owner.emit(event, payload)]);

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
+import DataLoader from 'dataloader';
 import Cursor from 'pg-cursor';
-import { describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { ENGINES, waitFor } from '../../../tools/servers/index.js';
 import { failureOf, nextId, sqlFor } from '../../support/traffic.js';
 import { useCluster } from '../../support/use-cluster.js';
@@ -326,9 +327,129 @@ describe.each(ENGINES)('virtual clients on %s', (engine) => {
     expect(outcome === 'CLOSED').toBe(closeDatabase);
   });
 
+  it('refuses another database, and warns once of another user or server', () => {
+    const { createPool, createDriver } = STAND_INS[engine];
+    const db = fixture.open();
+    const driver = createDriver(db);
+    const connect = (config) => (postgres ? new driver.Client(config) : driver.createConnection(config));
+    const { url } = fixture.cluster.primary;
+    const other = url.replace(/app$/, 'app_test');
+    for (const config of [{ database: 'app_test' }, postgres ? { connectionString: other } : { uri: other }]) {
+      expect(() => createPool(db, { driverOptions: config })).toThrow('"app_test"');
+      expect(() => (postgres ? new driver.Pool(config) : driver.createPool(config))).toThrow('"app_test"');
+      expect(() => connect(config)).toThrow('"app_test"');
+    }
+    expect(() => connect(other)).toThrow('"app_test"');
+
+    const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+    onTestFinished(() => warn.mockRestore());
+    for (const same of [url, url.replace(/app$/, '%61pp'), { host: 'localhost', database: '' }, {}]) connect(same);
+    expect(warn).not.toHaveBeenCalled();
+    for (const differing of [{ user: 'reader' }, { user: 'reader' }, { host: 'staging.invalid' }]) connect(differing);
+    expect(warn.mock.calls.map(([message]) => message)).toEqual([
+      expect.stringContaining('the user "reader"'),
+      expect.stringContaining('the server staging.invalid'),
+    ]);
+  });
+
+  it('sends a SET that its clients have in common once, and one that failed each time', async () => {
+    const { db, client, lease } = await start();
+    const sent = [];
+    db.on('query', ({ sql }) => sent.push(sql));
+    const [second, third] = [await lease(), await lease()];
+    const answers = [await client.query(setZone), await second.query(setZone)];
+    expect(answers[1]).toStrictEqual(answers[0]);
+    expect(answers[1]).not.toBe(answers[0]);
+    expect(sent).toEqual([setZone]);
+    expect([await second.value(zoneSql), (await third.value(zoneSql)) === tokyo]).toEqual([tokyo, false]);
+    const wrong = setZone.replace(/'.*'/, "'Nowhere'");
+    for (const each of [client, second]) expect((await failureOf(each.query(wrong))).message).toContain('Nowhere');
+    expect(await second.value(zoneSql)).toBe(tokyo);
+  });
+
+  it("names the caller's line in the stack of an error", async () => {
+    const { client, pool } = await start();
+    const sql = `SELECT ${sleep(44)}`;
+    const late = postgres ? { text: sql, query_timeout: 50 } : { sql, timeout: 50 };
+    async function theCaller(who, query) {
+      await who.query(query);
+    }
+    const check = async (who, query) => expect((await failureOf(theCaller(who, query))).stack).toContain('theCaller');
+    const direct = ({ raw }) => (postgres ? raw : raw.promise());
+    for (const who of [pool, client].map(direct)) for (const query of ['SELECT nothing', late]) await check(who, query);
+    await client.query('BEGIN');
+    await check(direct(client), 'SELECT nothing');
+    await client.query('ROLLBACK');
+  });
+
+  it("runs a shared DataLoader's batch in its first caller's scope, and a session's own loader in that session", async () => {
+    const { db, pool } = await start();
+    const newLoader = () => new DataLoader(async (keys) => Array(keys.length).fill((await pool.node()) === 'primary'));
+    const ask = (first, second) => Promise.all([db.session(() => first.load(1)), db.withPrimary(() => second.load(2))]);
+    await waitFor(async () => (await pool.node()) !== 'primary');
+    const shared = newLoader();
+    expect(await ask(shared, shared)).toEqual([false, false]);
+    expect(await ask(newLoader(), newLoader())).toEqual([false, true]);
+  });
+
+  if (postgres) {
+    it('finds the row that a notification speaks of, in a session too', async () => {
+      const { db, client, pool } = await start();
+      await client.query('LISTEN new_note');
+      await waitFor(async () => (await pool.node()) !== 'primary');
+      await Promise.all(fixture.cluster.replicas.map((replica) => replica.pauseReplay()));
+      const find = async ({ payload }) => (await pool.query('SELECT * FROM notes WHERE id = $1', [payload])).length;
+      const onNext = (handle) =>
+        new Promise((resolve) => client.raw.once('notification', (note) => resolve(handle(note))));
+      const found = [
+        onNext(find),
+        onNext((note) => db.session(() => find(note))),
+        db.session(async () => find((await once(client.raw, 'notification'))[0])),
+      ];
+      const id = nextId();
+      await fixture.cluster.primary.admin(`INSERT INTO notes VALUES (${id}, 'x'); NOTIFY new_note, '${id}'`);
+      expect(await Promise.all(found)).toEqual([1, 1, 1]);
+      client.raw.release();
+    });
+
+    it('frees the connection of a cursor that is released while the server looks for its rows', async () => {
+      const { db, client } = await start();
+      const reading = failureOf(client.raw.query(new Cursor(`SELECT ${sleep(145)}`)).read(1));
+      await waitFor(() => isRunning('(145)'));
+      client.raw.release();
+      expect((await reading).code).toBe('CLOSED');
+      await waitFor(async () => leasedConnections(db) === 0 && !(await isRunning('(145)')));
+    });
+  } else {
+    it('escapes an object for the sql_mode of the connection that it is sent on', async () => {
+      const { client } = await start();
+      const text = "it's \\' -- ";
+      const value = new (class {
+        toString = () => text;
+      })();
+      await client.query("SET sql_mode = 'NO_BACKSLASH_ESCAPES'");
+      expect(await client.query('SELECT ? AS value', [value])).toEqual([{ value: text }]);
+    });
+  }
+
+  it('frees the connection of a stream that nobody reads, at its timeout', async () => {
+    const { db, pool } = await start({}, { driverOptions: postgres ? { query_timeout: 1500 } : {} });
+    const sql = series(5_000_000);
+    const client = postgres ? await pool.raw.connect() : undefined;
+    if (postgres) await client.query(new Cursor(sql)).read(1);
+    else
+      await once(
+        pool.raw
+          .query({ sql, timeout: 1500 })
+          .stream()
+          .on('error', () => {}),
+        'readable',
+      );
+    await waitFor(() => leasedConnections(db) === 0);
+  });
+
   it('refuses by name what it cannot honour', async () => {
-    const logger = { debug() {}, info() {}, warn: vi.fn(), error() {} };
-    const db = fixture.open({ logger });
+    const db = fixture.open();
     const { createPool, createDriver } = STAND_INS[engine];
     const withOptions = (driverOptions) => () => createPool(db, { driverOptions });
     const { url } = fixture.cluster.primary;
@@ -341,8 +462,6 @@ describe.each(ENGINES)('virtual clients on %s', (engine) => {
     expect(withOptions(postgres ? { connectionString: `${url}?sslmode=require` } : { uri: `${url}?ssl={}` })).toThrow(
       '"ssl"',
     );
-    createPool(db, { driverOptions: { database: 'elsewhere' } });
-    expect(logger.warn).toHaveBeenCalledWith({ asked: 'elsewhere', used: 'app' }, expect.any(String));
     if (postgres) return;
     expect(() => createDriver(db).createPoolCluster()).toThrow('createPoolCluster');
     const connection = createDriver(db).createConnection({}).promise();

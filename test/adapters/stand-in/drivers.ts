@@ -24,6 +24,8 @@ export function routedSource(cluster: Cluster, db, options = {}) {
   const { createPool, createDriver } = STAND_INS[cluster.engine];
   return {
     ...bareSource(cluster),
+    db,
+    options,
     pool: (driverOptions = {}) => createPool(db, { ...options, driverOptions }),
     driver: () => createDriver(db, options),
   };

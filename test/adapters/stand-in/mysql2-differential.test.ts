@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { Readable } from 'node:stream';
+import mysql from 'mysql2';
 import { describe } from 'vitest';
 import { failureOf } from '../../support/traffic.js';
 import { useCluster } from '../../support/use-cluster.js';
@@ -59,6 +60,106 @@ describe('replicated-db/mysql2 beside mysql2', () => {
     };
     pool.releaseConnection(connection);
     return outcome;
+  });
+
+  same('values as they were at the call', { stored: { length: 4 } }, (open) =>
+    withConnection(open(), async (connection, raw) => {
+      class Note {
+        id = 3;
+        body = "it's \\";
+      }
+      const [batch, note, plain] = [
+        [
+          [1, 'a'],
+          [2, 'b'],
+        ],
+        new Note(),
+        { id: 4, body: 'd' },
+      ];
+      const [at, bytes, set] = [new Date(1e12), Buffer.from([1]), new Set([1, 2])];
+      const custom = { text: 'first', toSqlString: () => `'${custom.text}'`, toJSON: () => custom.text };
+      const sent = [
+        connection.query('INSERT INTO notes VALUES ?', [batch]),
+        connection.query('INSERT INTO notes SET ?', note),
+        connection.query('INSERT INTO notes SET ?', [plain]),
+      ];
+      const read = connection.query('SELECT ? AS at, ? AS bytes, 2 IN (?) AS found, ? AS custom', [
+        at,
+        bytes,
+        set,
+        custom,
+      ]);
+      const streamed = collect(raw.query('SELECT ? AS custom, 2 IN (?) AS found', [custom, set]).stream());
+      [batch[0][1], batch.length, note.body, plain.body, bytes[0], custom.text] = ['z', 0, 'z', 'z', 2, 'second'];
+      at.setTime(0);
+      set.clear();
+      await Promise.all(sent);
+      return {
+        read: (await read)[0],
+        streamed: await streamed,
+        json: (await connection.execute('SELECT ? AS doc', [[custom]]))[0],
+        stored: (await connection.query('SELECT * FROM notes ORDER BY id'))[0],
+      };
+    }),
+  );
+
+  const changed = { zoned: { text: '1970-01-01 09:30', at: new Date(0) }, formatted: [{ n: 2 }], named: [{ n: 1 }] };
+  same('options that are set later', changed, async (open) => {
+    const pool = open();
+    pool.config.connectionConfig.namedPlaceholders = true;
+    const zoned = 'SELECT LEFT(?, 16) AS text, CAST(? AS datetime) AS at';
+    const dates = [new Date(0), new Date(0)];
+    const outcome = await withConnection(pool, async (connection, { config }) => {
+      const named = (await connection.query('SELECT :n AS n', { n: 1 }))[0];
+      await connection.beginTransaction();
+      config.timezone = '+09:30';
+      const text = (await connection.query(zoned, dates))[0][0];
+      const binary = (await connection.execute(zoned, dates))[0];
+      const streamed = await collect(connection.connection.query(zoned, dates).stream());
+      await connection.commit();
+      config.dateStrings = true;
+      config.namedPlaceholders = false;
+      config.queryFormat = function (sql, values) {
+        return sql.replace(/~(\w+)/g, (_, name) => this.escape(values[name]));
+      };
+      await connection.query('SET time_zone = ~zone', { zone: '+03:00' });
+      return {
+        named,
+        zoned: text,
+        binary,
+        streamed,
+        formatted: (await connection.query('SELECT ~n AS n', { n: 2 }))[0],
+        set: (await connection.query('SELECT @@time_zone AS zone, FROM_UNIXTIME(0) AS at'))[0],
+        beside: (await pool.promise().query(zoned, dates))[0],
+      };
+    });
+    return outcome;
+  });
+
+  const seen = { names: ['Pool', 'PoolConnection', 'Connection', 'PromiseConnection'], sql: "SELECT 'a' AS n" };
+  same('what libraries look at', seen, (open, { driver, login }) => {
+    const pool = open({ connectionLimit: 3 });
+    return withConnection(pool, async (_, raw) => {
+      const lone = driver().createConnection(login);
+      const { connectionConfig, ...limits } = pool.config;
+      const evented = raw.query('SELECT ? AS n', [1]);
+      const [fields] = await once(evented.stream().resume(), 'fields');
+      const outcome = {
+        names: [pool, raw, lone, lone.promise()].map((made) => made.constructor.name),
+        limits,
+        login: [connectionConfig.user, connectionConfig.database, raw.config.host],
+        sql: raw.query('SELECT ? AS n', ['a'], () => {}).sql,
+        inCallback: await new Promise((resolve) =>
+          raw.query('SELECT ?', [2], function () {
+            resolve(this.sql);
+          }),
+        ),
+        evented: [evented.sql, fields[0].name],
+        made: (await calledBack((done) => raw.query(mysql.createQuery('SELECT ? AS n', [3], done))))[1],
+      };
+      await lone.promise().end();
+      return outcome;
+    });
   });
 
   const cast = (prefix) => (field, next) => (field.type === 'NEWDECIMAL' ? `${prefix} ${field.string()}` : next());

@@ -41,6 +41,61 @@ describe('replicated-db/pg beside pg', () => {
     };
   });
 
+  same('values as they were at the call', { plain: { list: [1, 2], doc: { n: 1 }, custom: 'first' } }, (open) =>
+    withClient(open(), async (client) => {
+      const text =
+        'SELECT $1::int[] AS list, $2::jsonb AS doc, $3::timestamptz AS at, $4::bytea AS bytes, $5::text AS custom';
+      const send = async (start) => {
+        const custom = { text: 'first', toPostgres: () => custom.text };
+        const [list, doc, at, bytes] = [[1, 2], { n: 1 }, new Date(1e12), Buffer.from([1])];
+        const answer = start([list, doc, at, bytes, custom]);
+        [list.length, doc.n, bytes[0], custom.text] = [0, 2, 2, 'second'];
+        at.setTime(0);
+        return (await answer).rows[0];
+      };
+      const circular = { self: {} };
+      circular.self = circular;
+      return {
+        plain: await send((values) => client.query(text, values)),
+        submitted: await send(async (values) => (await once(client.query(new pg.Query(text, values)), 'end'))[0]),
+        circular: (await failureOf(client.query('SELECT $1::jsonb', [circular]))).name,
+      };
+    }),
+  );
+
+  same('end and drain', { cut: ['Connection terminated', 'Connection terminated'] }, async (_, { driver, login }) => {
+    const client = new (driver().Client)(login);
+    await client.connect();
+    const order = [];
+    client.query('SELECT 1', () => order.push('first'));
+    client.query(new pg.Query('SELECT 2')).on('end', () => order.push('second'));
+    await once(client, 'drain');
+    void client.query('SELECT 3');
+    await once(client, 'drain');
+    const cut = [client.query('SELECT pg_sleep(146)'), client.query('SELECT 1')].map(failureOf);
+    await client.end();
+    return { order, cut: (await Promise.all(cut)).map(({ message }) => message) };
+  });
+
+  same('what libraries look at', { names: ['Client', true], described: ['n'] }, async (open, { driver, login }) => {
+    const inRealPool = new pg.Pool({ ...login, Client: driver().Client });
+    const { rows } = await inRealPool.query('SELECT 1 AS n');
+    await inRealPool.end();
+    const pool = open();
+    return withClient(pool, async (client) => {
+      const description = once(client.connection, 'rowDescription');
+      await collect(client.query(new QueryStream(series(2))));
+      await client.query("SET application_name = 'mine'");
+      return {
+        rows,
+        names: [client.constructor.name, /^(Bound)?Pool$/.test(pool.constructor.name)],
+        login: [client.user, client.database],
+        described: (await description)[0].fields.map(({ name }) => name),
+        discarded: [resultOf(await client.query('DISCARD ALL')), (await client.query('SHOW application_name')).rows],
+      };
+    });
+  });
+
   same('callbacks', { pooled: [{ n: 1 }], failed: '42703' }, async (open) => {
     const pool = open();
     const [error, client, release] = await calledBack((done) => pool.connect(done));

@@ -1,0 +1,8 @@
+/** How long pg's `pool.end()` waits for clients to be released. pg waits for ever, which hides a leaked client. */
+export const POOL_END_GRACE_MS = 10_000;
+
+/** How long a write may go on after pg's `client.end()`. On the driver it has been sent by then, and usually commits. */
+export const CLIENT_END_GRACE_MS = 1000;
+
+/** How long a `SET` that a server accepted is taken for good. What it names, such as a time zone, may go away. */
+export const KNOWN_SETTING_TRUST_MS = 10_000;
