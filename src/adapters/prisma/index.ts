@@ -1,0 +1,1 @@
+export { sessionExtension } from './session-extension.js';
