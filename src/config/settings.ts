@@ -65,7 +65,17 @@ export interface HealthSettings {
   readonly blacklistMs: number;
   readonly maxBlacklistMs: number;
   readonly abandonAfterMs: number;
+  /** Undefined when it was not given; 0 for never. */
+  readonly idleAfterMs: number | undefined;
   readonly check: HealthCheck | undefined;
+}
+
+export interface FailoverSettings {
+  readonly followPromotion: boolean;
+  readonly waitMs: number;
+  readonly readRetries: number;
+  /** The commit log's table, as `name` or `schema.name`; undefined when it is off. */
+  readonly commitLog: string | undefined;
 }
 
 export interface DiscoverySettings {
@@ -91,7 +101,7 @@ export interface Settings {
   readonly discovery: DiscoverySettings | undefined;
   readonly onConnect: OnConnect | undefined;
   readonly health: HealthSettings;
-  readonly failover: { readonly followPromotion: boolean; readonly waitMs: number; readonly readRetries: number };
+  readonly failover: FailoverSettings;
   readonly consistency: ConsistencySettings;
   readonly routing: RoutingSettings;
   readonly redis: RedisSettings | undefined;

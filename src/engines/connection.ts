@@ -21,6 +21,9 @@ export interface Connection {
   readonly socket: Socket;
   /** Tells the server behind the address from others. */
   readonly serverId: string;
+  /** The server's id of this session; undefined behind a pooler, where it has none. */
+  readonly backendId: number | undefined;
+  readonly serverVersion: string | undefined;
   /** Opened for a replica, so that the server refuses its writes. */
   readonly readOnly: boolean;
   readonly canPipeline: boolean;
@@ -38,8 +41,11 @@ export interface Connection {
   openCursor(command: Command): RowCursor;
   /** Only while nothing runs. */
   setPipelined(pipelined: boolean): void;
-  /** Asks the server, over another socket, to stop what runs here. Never rejects. */
-  cancel(signal: AbortSignal): Promise<void>;
+  /**
+   * Asks the server, over another socket, to stop what runs here, even after `destroy`. Never rejects. True if the
+   * request was delivered or nothing is left to stop; false if the server could not be reached.
+   */
+  cancel(signal: AbortSignal): Promise<boolean>;
   /** Drops all the state of its server session, outside a transaction. */
   reset(): Promise<void>;
   /** Call it after changing settings: renews the read-only guard if `sql` may have lifted it. */

@@ -13,6 +13,10 @@ export interface ConnectRequest {
   readonly readOnly: boolean;
   /** Aborting it destroys the socket of a connect that is still under way. */
   readonly signal: AbortSignal;
+  /** What the connection calls itself towards the server. */
+  readonly label?: string | undefined;
+  /** Called when the first byte arrives from the peer, which may be a pooler that will make the login wait. */
+  readonly onGreeting?: (() => void) | undefined;
 }
 
 /** All that differs between PostgreSQL and MySQL, apart from their grammar. */
@@ -21,9 +25,16 @@ export interface Engine {
   /** Whether a rollback undoes `SET`. */
   readonly transactionalSettings: boolean;
   readonly serializableOnReplica: boolean;
+  /** As the server greeted the connection that was opened last; undefined before the first. */
+  readonly serverVersion: string | undefined;
   connect(request: ConnectRequest): Promise<Connection>;
   diagnoseConnect(error: Error): Extract<FailureKind, 'lost' | 'refused' | 'busy'>;
   inspect(connection: Connection): Inspector;
+  /**
+   * Gives a row for each of these backends that exists: `id`, and `running`, which is `0` only for one that is known
+   * to wait for its client. The same login can run it on any connection to the same server.
+   */
+  activitySql(backendIds: readonly number[]): string;
   beginStatements(isolation: IsolationLevel | undefined, readOnly: boolean): string[];
   /** Whether the answer to a COMMIT says that the server rolled back instead. */
   wasRolledBack(answer: unknown): boolean;

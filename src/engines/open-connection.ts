@@ -3,7 +3,7 @@ import { startAwakeTimer, untilAborted } from '../base/deadlines.js';
 import { describeError, toError } from '../base/errors.js';
 import { type Connection, sendCommand } from './connection.js';
 import type { Endpoint } from './endpoint.js';
-import { type Engine, toResult } from './engine.js';
+import { type ConnectRequest, type Engine, toResult } from './engine.js';
 import type { FailureKind } from './failure-kind.js';
 import type { NodeConnection, QueryResult, Values } from './query-result.js';
 
@@ -18,7 +18,7 @@ export class ConnectFailure extends Error {
   }
 }
 
-export interface OpenRequest {
+export interface OpenRequest extends Pick<ConnectRequest, 'label' | 'onGreeting'> {
   readonly engine: Engine;
   readonly node: string;
   readonly endpoint: Endpoint;
@@ -48,7 +48,8 @@ async function open({ engine, node, endpoint, readOnly, timeoutMs, ...request }:
     const password = await untilAborted(endpoint.password(), signal);
     step = 'connecting';
     signal.throwIfAborted();
-    connection = await engine.connect({ endpoint, password, readOnly, signal });
+    const { label, onGreeting } = request;
+    connection = await engine.connect({ endpoint, password, readOnly, signal, label, onGreeting });
     step = 'onConnect';
     if (request.setUp) await untilAborted(request.setUp(connection), signal);
     if (connection.failure) throw connection.failure;

@@ -1,4 +1,5 @@
 import { ReplicatedDatabaseError } from '../base/errors.js';
+import { processWide } from '../base/process-wide.js';
 import type { SettingChange } from '../sql/statement.js';
 import type { Command } from './command.js';
 
@@ -21,7 +22,7 @@ export function toSetting(command: Command, change: SettingChange): SessionSetti
 
 /** The `SET` statements of a session or a client, in the order in which to replay them. Immutable. */
 export class SettingList {
-  static readonly EMPTY: SettingList = new SettingList([]);
+  static readonly EMPTY: SettingList = processWide('noSettings', () => new SettingList([]));
   readonly entries: readonly SessionSetting[];
 
   private constructor(entries: readonly SessionSetting[]) {

@@ -43,3 +43,8 @@ export function closeSocket(socket: Socket, sayGoodbye: () => void): Promise<voi
 export function isNetworkError(error: NodeJS.ErrnoException): boolean {
   return error.syscall !== undefined || /^E(CONN|TIMEDOUT|PIPE|HOST|NET|NOTFOUND|AI_|ADDR)/.test(error.code ?? '');
 }
+
+/** Listens without starting the flow of data, which is the driver's to start. */
+export function onFirstByte(socket: Socket, listener: () => void): void {
+  socket.prependOnceListener('data', () => listener());
+}

@@ -65,6 +65,11 @@ export class ConnectionPool<C extends Poolable> {
     return Math.max(0, this.#waiters.size - this.#requested);
   }
 
+  /** Whether a borrower would get a connection without queueing behind other work. */
+  get hasRoom(): boolean {
+    return this.#waiters.size + this.#leased < this.#limits.max;
+  }
+
   counts(): PoolCounts {
     const live = [...this.#filled].filter((slot) => !slot.connection?.dead);
     const idle = live.filter((slot) => slot.idleSinceMs !== undefined).length;
@@ -95,9 +100,10 @@ export class ConnectionPool<C extends Poolable> {
     while (this.#leased + this.#requested < this.#limits.min) this.#request();
   }
 
-  /** Closes idle connections now, and the others when they come back. */
-  retire(): void {
-    this.#epoch++;
+  /** Closes idle connections now, and the others when they come back: all, or those that `which` picks. */
+  retire(which?: (connection: C) => boolean): void {
+    if (!which) this.#epoch++;
+    else for (const slot of this.#filled) slot.expired ||= which(slot.connection as C);
     this.#sweep();
   }
 

@@ -125,6 +125,11 @@ export interface HealthOptions {
   maxBlacklistMs?: OptionValue<number>;
   /** Sent writes and open transactions are given up after this long without a sign of life. Default 30 s. */
   abandonAfterMs?: OptionValue<number>;
+  /**
+   * After this long without a call, connections close and probes stop until the next call. 0 means never.
+   * Default 60 s, or never while something listens for node events or metrics.
+   */
+  idleAfterMs?: OptionValue<number>;
   /** Runs with each probe, and fails it by returning `false` or throwing. */
   check?: OptionValue<HealthCheck>;
 }
@@ -136,6 +141,8 @@ export interface FailoverOptions {
   waitMs?: OptionValue<number>;
   /** How often a read that has reached a live server is sent again. Default 2. */
   readRetries?: OptionValue<number>;
+  /** Settles a COMMIT whose answer was lost, in this table; `true` means `replicated_db_commits`. Default off. */
+  commitLog?: OptionValue<boolean | string>;
 }
 
 export interface ConsistencyOptions {
@@ -155,6 +162,8 @@ export interface RoutingOptions {
   primaryTables?: OptionValue<readonly string[]>;
   /** Statements that call one of these run on the primary. */
   primaryFunctions?: OptionValue<readonly string[]>;
+  /** Your functions that only read, whatever they are declared as. Calls of them may run on replicas. */
+  replicaFunctions?: OptionValue<readonly string[]>;
   /** For each table, the group that reads it. */
   groupTables?: OptionValue<Readonly<Record<string, string>>>;
   /** One replica for a whole session. Default false. */

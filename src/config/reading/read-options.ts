@@ -34,6 +34,16 @@ interface OptionFields extends ConnectionFields {
   logger: Logger | LogLevel;
 }
 
+const DEFAULT_COMMIT_LOG = 'replicated_db_commits';
+
+/** The name goes into SQL as it is. */
+function readCommitLog(value: unknown, place: OptionPath): string | undefined {
+  if (value === false || value === 'false') return undefined;
+  if (value === true || value === 'true') return DEFAULT_COMMIT_LOG;
+  if (typeof value === 'string' && /^[A-Za-z_]\w{0,62}(\.[A-Za-z_]\w{0,62})?$/.test(value)) return value;
+  return place.report('Must be true, false, or a table as name or schema.name, of letters, digits and underscores.');
+}
+
 export type GivenOptions = Given<OptionFields>;
 
 /** Checks each value by itself. What depends on several values is checked when they are merged. */
@@ -52,12 +62,14 @@ export const readOptions: (value: unknown, place: OptionPath) => GivenOptions = 
       blacklistMs: timerMs(0),
       maxBlacklistMs: timerMs(0),
       abandonAfterMs: timerMs(1),
+      idleAfterMs: (value, place) => (value === Infinity ? 0 : timerMs(0)(value, place)),
       check: callback,
     }),
     failover: objectOf<Settings['failover']>({
       followPromotion: flag,
       waitMs: timerMs(0),
       readRetries: wholeNumber(0),
+      commitLog: readCommitLog,
     }),
     consistency: objectOf<ConsistencySettings>({
       mode: choice(['causal', 'sticky', 'eventual']),

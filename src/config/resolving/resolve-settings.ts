@@ -21,9 +21,15 @@ const DEFAULT_HEALTH: HealthSettings = {
   blacklistMs: 1000,
   maxBlacklistMs: 30_000,
   abandonAfterMs: 30_000,
+  idleAfterMs: undefined,
   check: undefined,
 };
-const DEFAULT_FAILOVER: Settings['failover'] = { followPromotion: true, waitMs: 10_000, readRetries: 2 };
+const DEFAULT_FAILOVER: Settings['failover'] = {
+  followPromotion: true,
+  waitMs: 10_000,
+  readRetries: 2,
+  commitLog: undefined,
+};
 const DEFAULT_CONSISTENCY: ConsistencySettings = { mode: 'causal', waitMs: 20, stickyMs: 2000 };
 const DEFAULT_DISCOVER_INTERVAL_MS: number = 5000;
 

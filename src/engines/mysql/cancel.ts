@@ -7,12 +7,14 @@ export async function cancelStatement(
   serverId: string,
   openSibling: () => Promise<Connection>,
   signal: AbortSignal,
-): Promise<void> {
+): Promise<boolean> {
   const sibling = await openSibling().catch(ignore);
-  if (!sibling) return;
+  if (!sibling) return false;
   const onAbort = (): void => sibling.destroy(signal.reason);
   signal.addEventListener('abort', onAbort);
   if (sibling.serverId === serverId) await sibling.ask(`KILL QUERY ${Number(threadId)}`).catch(ignore);
   signal.removeEventListener('abort', onAbort);
+  const delivered = !sibling.dead && sibling.serverId === serverId;
   await sibling.close();
+  return delivered;
 }

@@ -3,12 +3,13 @@ import type { ConnectionOptions } from 'mysql2';
 import { untilAborted } from '../../base/deadlines.js';
 import type { Connection } from '../connection.js';
 import type { ConnectRequest } from '../engine.js';
-import { finishConnecting, KEEP_ALIVE_DELAY_MS } from '../socket.js';
+import { finishConnecting, KEEP_ALIVE_DELAY_MS, onFirstByte } from '../socket.js';
 import { MySqlConnection } from './connection.js';
 import type { Driver } from './load-driver.js';
 import type { NativeClient } from './wire.js';
 
-export function connect(driver: Driver, { endpoint, password, readOnly, signal }: ConnectRequest): Promise<Connection> {
+export function connect(driver: Driver, request: ConnectRequest): Promise<Connection> {
+  const { endpoint, password, readOnly, signal, label, onGreeting } = request;
   const { host, port, socketPath, user, database, ssl, driverOptions } = endpoint;
   const config = {
     keepAliveInitialDelay: KEEP_ALIVE_DELAY_MS,
@@ -21,9 +22,11 @@ export function connect(driver: Driver, { endpoint, password, readOnly, signal }
     database,
     // By itself mysql2 accepts a certificate made out to any host.
     ...(ssl === undefined ? {} : { ssl: ssl && { verifyIdentity: ssl.rejectUnauthorized !== false, ...ssl } }),
+    ...(label ? { connectAttributes: { ...(driverOptions.connectAttributes as object), program_name: label } } : {}),
     connectTimeout: 0,
   };
   const client = driver.createConnection(config as ConnectionOptions) as unknown as NativeClient;
+  if (onGreeting) onFirstByte(client.stream, onGreeting);
   // mysql2 gives TLS no name for an address, and Node would then check the certificate against "localhost".
   if (ssl && isIP(host)) Object.assign(client.stream, { _host: host });
   const connection = new MySqlConnection(client, readOnly, async (signal) =>

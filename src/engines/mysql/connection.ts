@@ -16,8 +16,8 @@ const AS_TEXT = {
   namedPlaceholders: false,
   typeCast: (field: { string(): string | null }): string | null => field.string(),
 };
-const INTRODUCTION_SQL = `SELECT CONCAT_WS('/', @@server_id, @@hostname, @@port) AS id, @@autocommit AS autocommit
-  /*M! , CURRENT_ROLE() AS role */`;
+const INTRODUCTION_SQL = `SELECT CONCAT_WS('/', @@server_id, @@hostname, @@port) AS id, @@autocommit AS autocommit,
+  CONNECTION_ID() AS thread  /*M! , CURRENT_ROLE() AS role */`;
 const READ_ONLY_GUARD = 'SET SESSION TRANSACTION READ ONLY';
 const PIPELINE_DEPTH = 64;
 
@@ -26,6 +26,8 @@ export class MySqlConnection implements Connection {
   readonly readOnly: boolean;
   readonly canPipeline: boolean;
   serverId = '';
+  backendId: number | undefined;
+  serverVersion: string | undefined;
   dead = false;
   failure: Error | undefined;
   settings: SettingList | undefined = SettingList.EMPTY;
@@ -42,6 +44,9 @@ export class MySqlConnection implements Connection {
     this.#openSibling = openSibling;
     this.#charsetNumber = client.config.charsetNumber;
     this.canPipeline = typeof client.config.pipelining === 'number' && !client.config.compress;
+    client.once('connect', (greeting?: { serverVersion?: string }) => {
+      this.serverVersion = greeting?.serverVersion;
+    });
     client.on('error', (error) => this.#die(error));
     client.on('end', () =>
       this.#die(
@@ -63,6 +68,7 @@ export class MySqlConnection implements Connection {
   async introduce(): Promise<void> {
     const [row] = await this.ask(INTRODUCTION_SQL);
     this.serverId = String(row?.id);
+    this.backendId = Number(row?.thread) === this.native.threadId ? this.native.threadId : undefined;
     const role = row?.role ? `\`${row.role.replaceAll('`', '``')}\`` : 'NONE';
     this.#defaultRole ??= role;
     // MariaDB keeps a role through a reset.
@@ -106,7 +112,7 @@ export class MySqlConnection implements Connection {
     this.native.config.pipelining = pipelined ? PIPELINE_DEPTH : 0;
   }
 
-  cancel(signal: AbortSignal): Promise<void> {
+  cancel(signal: AbortSignal): Promise<boolean> {
     return cancelStatement(this.native.threadId, this.serverId, () => this.#openSibling(signal), signal);
   }
 

@@ -1,20 +1,30 @@
 import type { ResultSetHeader } from 'mysql2';
-import type { Engine } from '../engine.js';
+import type { Connection } from '../connection.js';
+import type { ConnectRequest, Engine } from '../engine.js';
 import type { Field, QueryResult, Row } from '../query-result.js';
 import { connect } from './connect.js';
-import { diagnoseConnect } from './errors.js';
+import { diagnoseConnect } from './connect-errors.js';
 import { MySqlInspector } from './inspector.js';
 import { loadDriver } from './load-driver.js';
 
 export function createMySqlEngine(): Engine {
   const driver = loadDriver();
+  let serverVersion: string | undefined;
   return {
     dialect: 'mysql',
     transactionalSettings: false,
     serializableOnReplica: true,
-    connect: (request) => connect(driver, request),
+    get serverVersion(): string | undefined {
+      return serverVersion;
+    },
+    async connect(request: ConnectRequest): Promise<Connection> {
+      const connection = await connect(driver, request);
+      serverVersion = connection.serverVersion;
+      return connection;
+    },
     diagnoseConnect,
     inspect: (connection) => new MySqlInspector(connection),
+    activitySql,
     beginStatements: (isolation, readOnly) => [
       ...(isolation ? [`SET TRANSACTION ISOLATION LEVEL ${isolation.toUpperCase()}`] : []),
       `START TRANSACTION${readOnly ? ' READ ONLY' : ''}`,
@@ -38,4 +48,9 @@ function toResult(result: unknown, fields: unknown, node: string): QueryResult {
   }
   const { affectedRows, insertId } = result as ResultSetHeader;
   return { rows: [], rowCount: Number(affectedRows), fields: [], insertId: insertId || undefined, node };
+}
+
+function activitySql(backendIds: readonly number[]): string {
+  return `SELECT id AS id, command <> 'Sleep' AS running
+    FROM information_schema.processlist WHERE id IN (${[-1, ...backendIds].map(Number).join(', ')})`;
 }

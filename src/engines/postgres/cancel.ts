@@ -10,7 +10,7 @@ export function cancelStatement(
   endpoint: Endpoint,
   address: string | undefined,
   signal: AbortSignal,
-): Promise<void> {
+): Promise<boolean> {
   const request = Buffer.alloc(16);
   for (const [index, word] of [request.length, CANCEL_REQUEST_CODE, client.processID, client.secretKey].entries()) {
     request.writeInt32BE(word, index * 4);
@@ -20,7 +20,7 @@ export function cancelStatement(
   return new Promise((resolve) => {
     // The server closes the socket once it has signalled the backend.
     const socket = connect({ ...target, signal });
-    socket.on('error', () => socket.destroy()).on('close', () => resolve());
+    socket.on('error', () => socket.destroy()).on('close', (failed) => resolve(!failed));
     socket.resume().write(request);
   });
 }

@@ -18,7 +18,7 @@ const AS_TEXT = { types: { getTypeParser: () => String } };
 const READ_ONLY_GUARD = "set_config('default_transaction_read_only', 'on', false)";
 const DRIVER_TIMEOUT_CANCEL_MS = 1000;
 /** What a statement that was prepared before some DDL, or on another backend, fails with. */
-const STALE_STATEMENT = /^(0A|22|26|42|08P01)/;
+const STALE_STATEMENT = /^(0A|22|26|42|08P01|XX000)/;
 
 type QueryClass = new (
   config: string | QueryConfig,
@@ -30,6 +30,8 @@ export class PostgresConnection implements Connection {
   readonly native: NativeClient;
   readonly readOnly: boolean;
   serverId = '';
+  backendId: number | undefined;
+  serverVersion: string | undefined;
   canPipeline = false;
   inTransaction = false;
   dead = false;
@@ -56,6 +58,9 @@ export class PostgresConnection implements Connection {
     this.#isOlderDriver = typeof client.pipeline !== 'boolean';
     client.on('error', (error) => this.#die(error));
     client.connection.on('end', () => this.#die(new Error('Connection terminated unexpectedly')));
+    client.connection.on('parameterStatus', ({ parameterName, parameterValue }: Record<string, string>) => {
+      if (parameterName === 'server_version') this.serverVersion = parameterValue;
+    });
     client.connection.on('bindComplete', () => {
       this.#bound = true;
     });
@@ -82,6 +87,7 @@ export class PostgresConnection implements Connection {
     this.serverId = String(row?.server_id);
     this.#address = this.socket.remoteAddress;
     this.#direct = row?.direct === 't';
+    this.backendId = this.#direct ? this.native.processID : undefined;
     this.#prepared = this.#direct ? new PreparedStatements(this.native.connection) : undefined;
     const hasDriverTimeout = Boolean(this.#endpoint.driverOptions.query_timeout);
     this.canPipeline = this.#direct && !this.#isOlderDriver && !hasDriverTimeout;
@@ -135,7 +141,7 @@ export class PostgresConnection implements Connection {
     this.native.pipeline = pipelined;
   }
 
-  cancel(signal: AbortSignal): Promise<void> {
+  cancel(signal: AbortSignal): Promise<boolean> {
     return cancelStatement(this.native, this.#endpoint, this.#address, signal);
   }
 

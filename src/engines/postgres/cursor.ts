@@ -25,6 +25,8 @@ export class PostgresCursor implements RowCursor {
     this.#client = client;
     const config = { ...command.options, text: command.sql, values: command.values, rows: BATCH_ROWS };
     const query = new driver.Query(config as QueryConfig);
+    // A tracer copies a query without a name into a plain config, which has none of the handlers below.
+    (query as { name?: string }).name ??= '';
     query.on('row', (row) => this.#closing || this.#rows.add(row));
     query.on('end', () => this.#rows.end());
     query.on('error', (error) => {
