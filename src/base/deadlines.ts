@@ -1,31 +1,30 @@
-import { nowMs } from './clock.js';
-
-const STEP_MS = 50;
+import { awakeMs, holdAwakeClock, MAX_TIMER_MS, releaseAwakeClock } from './clock.js';
 
 /**
- * A timer for judging a peer. It counts only time in which the event loop was turning, and lets pending I/O be read
- * before it fires, so that a stall of this process is not blamed on the peer. Returns the function that cancels it.
+ * A timer for judging a peer. It runs on the awake clock, and lets pending I/O be read before it fires. Returns the
+ * function that cancels it.
  */
 export function startAwakeTimer(durationMs: number, onExpiry: () => void): () => void {
-  let remainingMs = durationMs;
-  let cancelled = false;
-  let timer: NodeJS.Timeout;
-  const step = (): void => {
-    const startedAtMs = nowMs();
-    timer = setTimeout(
-      () => {
-        remainingMs -= Math.min(nowMs() - startedAtMs, 2 * STEP_MS);
-        if (remainingMs >= 1) step();
-        else setImmediate(() => cancelled || onExpiry());
-      },
-      Math.min(remainingMs, STEP_MS),
-    ).unref();
-  };
-  step();
-  return (): void => {
-    cancelled = true;
+  holdAwakeClock();
+  const dueAtAwakeMs = awakeMs() + durationMs;
+  let running = true;
+  const cancel = (): void => {
+    if (running) releaseAwakeClock();
+    running = false;
     clearTimeout(timer);
   };
+  const expire = (): void => {
+    if (!running) return;
+    cancel();
+    onExpiry();
+  };
+  const check = (): void => {
+    const remainingMs = dueAtAwakeMs - awakeMs();
+    if (remainingMs >= 1) timer = setTimeout(check, Math.min(remainingMs, MAX_TIMER_MS)).unref();
+    else setImmediate(expire);
+  };
+  let timer = setTimeout(check, Math.min(durationMs, MAX_TIMER_MS)).unref();
+  return cancel;
 }
 
 /** Settles as `work` does, or as `onExpiry` does once the time is up. */
