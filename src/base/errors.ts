@@ -15,16 +15,29 @@ export type ErrorCode =
   | 'SHARDS_FAILED'
   | 'CLOSED';
 
+const BRAND = Symbol.for('replicated-db.error');
+
 /** An error of the library itself. Errors of the server pass through as the driver made them. */
 export class ReplicatedDatabaseError extends Error {
   override readonly name: string = 'ReplicatedDatabaseError';
   readonly code: ErrorCode;
+  /** On an `OUTCOME_UNKNOWN`, with `failover.commitLog`: what to give `db.commitOutcome()`. */
+  declare readonly commitId?: string;
 
   constructor(code: ErrorCode, message: string, cause?: unknown) {
     super(message, cause === undefined ? undefined : { cause });
     this.code = code;
   }
 }
+
+// A bundler may load several copies of the package, and an error of one is caught with the class of another.
+Object.defineProperty(ReplicatedDatabaseError.prototype, BRAND, { value: true });
+Object.defineProperty(ReplicatedDatabaseError, Symbol.hasInstance, {
+  value(this: unknown, value: unknown): boolean {
+    if (this === ReplicatedDatabaseError) return BRAND in Object(value);
+    return Function.prototype[Symbol.hasInstance].call(this, value);
+  },
+});
 
 export function hasCode(error: unknown, code: ErrorCode): boolean {
   return error instanceof ReplicatedDatabaseError && error.code === code;

@@ -4,6 +4,13 @@ import { type Mark, mergeMarks } from './mark.js';
 /** A mark dated further ahead than this opens no sticky window. */
 const MAX_CLOCK_SKEW_MS = 60_000;
 
+/** The primary's position, which came back with a write. */
+export interface WritePosition {
+  readonly position: Position;
+  /** When the write was sent. The position also covers whatever was committed before that. */
+  readonly askedAtMs: number;
+}
+
 /** What one session, or the instance outside any session, has written to one database. */
 export class WriteTracker {
   /** Counts changes, so that a look-up or a cached read can tell that it was overtaken. */
@@ -18,58 +25,61 @@ export class WriteTracker {
   provenOn: object | undefined;
   /** The session wrote, or asked for a lasting pin: there is something to store under its id. */
   active = false;
-  #mark: Pick<Mark, 'writtenAtEpochMs' | 'pinned'> | undefined;
-  #forced = false;
-  #waitedInVain = false;
+  // Not `#` fields: a session may inherit from one that another loaded copy of the package has made.
+  private mark: Pick<Mark, 'writtenAtEpochMs' | 'pinned'> | undefined;
+  private forced = false;
+  private waited = false;
   /** It has writes of its session, or of a token or id that the session was given. */
-  #hasOwn = false;
+  private hasOwn = false;
   /** The instance's tracker that it is a copy of. What is learned here spares the next sessions the same work. */
-  #source: { readonly tracker: WriteTracker; readonly version: number } | undefined;
+  private source: { readonly tracker: WriteTracker; readonly version: number } | undefined;
   readonly #stickyMs: number;
-  readonly #isSession: boolean;
+  private readonly isSession: boolean;
 
   constructor(stickyMs: number, isSession: boolean) {
     this.#stickyMs = stickyMs;
-    this.#isSession = isSession;
+    this.isSession = isSession;
   }
 
   /** Whether a read has anything to take into account. */
   get blank(): boolean {
-    return this.#mark === undefined && !this.#forced;
+    return this.mark === undefined && !this.forced;
   }
 
   /** With no primary and no proof, a read fails rather than miss these writes. */
   get strict(): boolean {
-    return this.#isSession && (this.#hasOwn || this.#forced);
+    return this.isSession && (this.hasOwn || this.forced);
   }
 
   /** One read has waited for these writes in vain; the next ones do not. */
   get waitedInVain(): boolean {
-    return this.#waitedInVain;
+    return this.waited;
   }
 
   set waitedInVain(waited: boolean) {
-    this.#waitedInVain = waited;
-    const source = this.#source;
+    this.waited = waited;
+    const source = this.source;
     if (source && source.tracker.version === source.version) source.tracker.waitedInVain = waited;
   }
 
   /** Within the time in which a node that can prove nothing must not be used. */
   get sticky(): boolean {
-    return (this.#isSession && this.active) || this.#inWindow();
+    return (this.isSession && this.active) || this.#inWindow();
   }
 
   /** Reads must use the primary whatever the replicas have. */
   get pinned(): boolean {
-    return this.#forced || (this.#mark?.pinned === true && this.#inWindow());
+    return this.forced || (this.mark?.pinned === true && this.#inWindow());
   }
 
-  recordWrite(node: string, atMs: number): void {
+  recordWrite(node: string, atMs: number, found?: WritePosition): void {
+    const position = found && this.#withEarlierWrites(node, found);
     this.#change();
-    this.unplacedSinceMs = atMs;
+    this.position = position ?? this.position;
+    this.unplacedSinceMs = position ? undefined : atMs;
     this.writer = node;
-    this.active = this.#hasOwn = true;
-    this.#mark = { writtenAtEpochMs: Date.now(), pinned: this.#mark?.pinned === true && this.pinned };
+    this.active = this.hasOwn = true;
+    this.mark = { writtenAtEpochMs: Date.now(), pinned: this.mark?.pinned === true && this.pinned };
   }
 
   inherit(other: WriteTracker): void {
@@ -77,36 +87,36 @@ export class WriteTracker {
     this.unplacedSinceMs = other.unplacedSinceMs;
     this.writer = other.writer;
     this.active = other.active;
-    this.#mark = other.#mark;
-    this.#forced = other.#forced;
-    this.#hasOwn = other.#hasOwn;
-    this.#waitedInVain = other.#waitedInVain;
-    this.#source = other.#source;
+    this.mark = other.mark;
+    this.forced = other.forced;
+    this.hasOwn = other.hasOwn;
+    this.waited = other.waited;
+    this.source = other.source;
   }
 
   /** Takes in the writes of another tracker of this process, and nothing else of it. */
   absorb(other: WriteTracker, atMs: number): void {
-    if (!other.#mark) return;
-    const own = this.#mark;
-    const writtenAtEpochMs = other.#isSession && other.active ? Date.now() : other.#mark.writtenAtEpochMs;
+    if (!other.mark) return;
+    const own = this.mark;
+    const writtenAtEpochMs = other.isSession && other.active ? Date.now() : other.mark.writtenAtEpochMs;
     this.#change();
-    this.#hasOwn ||= other.#isSession && other.#hasOwn;
+    this.hasOwn ||= other.isSession && other.hasOwn;
     if (own) {
       // A pin's window is not for others to lengthen.
       if (!this.pinned)
-        this.#mark = { writtenAtEpochMs: Math.max(writtenAtEpochMs, own.writtenAtEpochMs), pinned: false };
-      const [a, b] = [this.#placed, other.#placed];
+        this.mark = { writtenAtEpochMs: Math.max(writtenAtEpochMs, own.writtenAtEpochMs), pinned: false };
+      const [a, b] = [this.placed, other.placed];
       const merged = a && b && merge(a, b);
       if (merged && covers(merged, a) && covers(merged, b)) this.position = merged;
       else this.unplacedSinceMs = atMs;
       return;
     }
-    this.#mark = { writtenAtEpochMs, pinned: false };
+    this.mark = { writtenAtEpochMs, pinned: false };
     this.position = other.position;
     this.unplacedSinceMs = other.unplacedSinceMs;
     this.writer = other.writer;
-    this.#waitedInVain = other.#waitedInVain;
-    this.#source = other.#isSession ? other.#source : { tracker: other, version: other.version };
+    this.waited = other.waited;
+    this.source = other.isSession ? other.source : { tracker: other, version: other.version };
   }
 
   /** Takes in writes made elsewhere. */
@@ -117,8 +127,8 @@ export class WriteTracker {
     const own = this.toMark();
     const { position, ...window } = own ? mergeMarks(own, incoming) : incoming;
     this.#change();
-    this.#mark = window;
-    this.#hasOwn = true;
+    this.mark = window;
+    this.hasOwn = true;
     this.position = position;
     if (!position || this.unplacedSinceMs !== undefined) this.unplacedSinceMs = atMs;
   }
@@ -129,47 +139,57 @@ export class WriteTracker {
     this.position = position;
     this.unplacedSinceMs = undefined;
     this.provenOn = undefined;
-    this.#source?.tracker.place(position, this.#source.version);
+    this.source?.tracker.place(position, this.source.version);
   }
 
   stickToPrimary(persist: boolean, atMs: number): void {
-    this.#forced = true;
+    this.forced = true;
     if (!persist) return;
     this.#change();
-    if (!this.#mark) this.unplacedSinceMs = atMs;
+    if (!this.mark) this.unplacedSinceMs = atMs;
     this.active = true;
-    this.#mark = { writtenAtEpochMs: Date.now(), pinned: true };
+    this.mark = { writtenAtEpochMs: Date.now(), pinned: true };
   }
 
   /** Forgets the writes and the pin. */
   release(): void {
     this.#change();
-    this.#mark = this.position = this.unplacedSinceMs = this.writer = undefined;
-    this.#forced = this.active = this.#hasOwn = false;
+    this.mark = this.position = this.unplacedSinceMs = this.writer = undefined;
+    this.forced = this.active = this.hasOwn = false;
   }
 
   toMark(): Mark | undefined {
-    if (!this.#mark) return undefined;
+    if (!this.mark) return undefined;
     return {
-      position: this.#placed,
+      position: this.placed,
       // The window of a session that wrote starts at its end, for which the moment of asking stands.
-      writtenAtEpochMs: this.active ? Date.now() : this.#mark.writtenAtEpochMs,
-      pinned: this.#mark.pinned,
+      writtenAtEpochMs: this.active ? Date.now() : this.mark.writtenAtEpochMs,
+      pinned: this.mark.pinned,
     };
   }
 
-  get #placed(): Position | undefined {
+  private get placed(): Position | undefined {
     return this.unplacedSinceMs === undefined ? this.position : undefined;
   }
 
+  /** Undefined if an earlier write, made beside this one or on another primary, may lie beyond it. */
+  #withEarlierWrites(node: string, { position, askedAtMs }: WritePosition): Position | undefined {
+    const { placed, unplacedSinceMs } = this;
+    if (unplacedSinceMs !== undefined)
+      return unplacedSinceMs < askedAtMs && this.writer === node ? position : undefined;
+    if (!placed) return position;
+    const merged = merge(position, placed);
+    return covers(merged, position) && covers(merged, placed) ? merged : undefined;
+  }
+
   #inWindow(): boolean {
-    return this.#mark !== undefined && Date.now() < this.#mark.writtenAtEpochMs + this.#stickyMs;
+    return this.mark !== undefined && Date.now() < this.mark.writtenAtEpochMs + this.#stickyMs;
   }
 
   #change(): void {
     this.version++;
     this.provenOn = undefined;
-    this.#waitedInVain = false;
-    this.#source = undefined;
+    this.waited = false;
+    this.source = undefined;
   }
 }
