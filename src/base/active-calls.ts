@@ -1,5 +1,5 @@
 import { outsideScopes } from './async-context.js';
-import { nowMs } from './clock.js';
+import { holdAwakeClock, nowMs, releaseAwakeClock } from './clock.js';
 import { Condition } from './condition.js';
 
 const TICK_MS = 20;
@@ -11,8 +11,6 @@ const TICK_MS = 20;
 export class ActiveCalls {
   #count = 0;
   #ticker: NodeJS.Timeout | undefined;
-  #tickedAtMs = 0;
-  #awakeAtTickMs = 0;
   #draining: Condition | undefined;
   readonly #onTick: () => void;
 
@@ -23,13 +21,8 @@ export class ActiveCalls {
   begin(): void {
     this.#count++;
     if (this.#ticker) return;
-    this.#tickedAtMs = nowMs();
+    holdAwakeClock();
     this.#ticker = outsideScopes(() => setInterval(() => this.#tick(), TICK_MS));
-  }
-
-  /** The present, `atMs`, on a clock that stands still while the event loop is stalled. For spans within a call. */
-  awakeMs(atMs: number): number {
-    return this.#awakeAtTickMs + Math.min(atMs - this.#tickedAtMs, TICK_MS);
   }
 
   end(): void {
@@ -59,14 +52,12 @@ export class ActiveCalls {
   }
 
   #tick(): void {
-    const atMs = nowMs();
-    this.#awakeAtTickMs = this.awakeMs(atMs);
-    this.#tickedAtMs = atMs;
     if (this.#count > 0) this.#onTick();
     else this.#stop();
   }
 
   #stop(): void {
+    if (this.#ticker) releaseAwakeClock();
     clearInterval(this.#ticker);
     this.#ticker = undefined;
   }

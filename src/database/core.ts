@@ -6,27 +6,21 @@ import { Cluster } from '../cluster/cluster.js';
 import { Membership } from '../cluster/discovery/membership.js';
 import { EventPublisher } from '../cluster/events/events.js';
 import type { Node } from '../cluster/node/node.js';
-import { checkStalledNodes } from '../cluster/watchdog.js';
 import type { PoolSettings, Settings } from '../config/settings.js';
 import type { Command } from '../engines/command.js';
-import type { Connection } from '../engines/connection.js';
 import type { Engine } from '../engines/engine.js';
 import { createMySqlEngine } from '../engines/mysql/engine.js';
 import { createPostgresEngine } from '../engines/postgres/engine.js';
 import type { Call } from '../execution/call.js';
 import { Executor } from '../execution/executor.js';
 import { Recorder } from '../execution/recorder.js';
-import { NodeFinder } from '../execution/selection/node-finder.js';
-import { NodeSelector } from '../execution/selection/node-selector.js';
 import type { Services } from '../execution/services.js';
 import { withComment } from '../execution/sql-comment.js';
-import { stopStatement } from '../execution/stop-statement.js';
 import { Fleet } from '../fleet/fleet.js';
 import { PlanCache } from '../routing/plan-cache.js';
 import { createScheduler } from '../routing/schedulers/create-scheduler.js';
 import { CausalReads } from '../session/causal-reads.js';
 import { MemoryMarkStore } from '../session/memory-mark-store.js';
-import { SessionPart } from '../session/session-part.js';
 import type { SessionHost } from '../session/session-state.js';
 import { Lifecycle } from './lifecycle.js';
 import { NO_SCOPE, type Scope } from './scope.js';
@@ -45,8 +39,6 @@ export class Core implements Services {
   readonly executor: Executor;
   readonly lifecycle: Lifecycle;
   readonly sessionHost: SessionHost;
-  /** Outside any session the instance counts as one. */
-  readonly instancePart: SessionPart;
   /** The shards of one database share theirs. */
   scopes: ScopeSlot<Scope> = new ScopeSlot();
   readonly #fleet: Fleet | undefined;
@@ -61,17 +53,16 @@ export class Core implements Services {
     this.membership = new Membership(this.cluster, settings, this.events);
     this.#fleet = settings.redis && new Fleet(settings.redis, settings, this.cluster, this.events);
     this.plans = new PlanCache(dialect, settings.routing);
-    this.activeCalls = new ActiveCalls(() => checkStalledNodes(this.cluster));
+    this.activeCalls = new ActiveCalls(() => this.executor.watchdog.check());
     this.#catalog = new CatalogRefresher(this.cluster, this.plans, settings.logger);
     this.recorder = new Recorder(this.cluster, this.#catalog, this.events, { dialect, database: name });
     const causalReads = new CausalReads(this.cluster, consistency.waitMs);
-    const selector = new NodeSelector(this.cluster, causalReads, this.events, settings, (pool) => {
+    this.executor = new Executor(this, causalReads, (pool) => {
       const { algorithm } = settings.pools.get(pool) as PoolSettings;
       const rotation = algorithm === 'round-robin' ? this.#fleet?.rotations.join(pool) : undefined;
       return createScheduler(algorithm, { random: Math.random, rotation });
     });
-    const finder = new NodeFinder(this.cluster, selector, causalReads, settings);
-    this.executor = new Executor(this, selector, finder);
+    const { selector, finder } = this.executor;
     const { cluster, activeCalls, membership } = this;
     this.lifecycle = new Lifecycle({
       settings,
@@ -89,7 +80,6 @@ export class Core implements Services {
       this.activeCalls,
       this.#fleet?.marks ?? new MemoryMarkStore(),
     );
-    this.instancePart = new SessionPart(consistency.stickyMs, false);
   }
 
   get scope(): Scope {
@@ -109,9 +99,6 @@ export class Core implements Services {
 
   readonly commandFor = (call: Call, node: Node): Command =>
     this.settings.sqlComments ? withComment(call.command, node) : call.command;
-
-  readonly stopStatement = (connection: Connection, answered: Promise<unknown>, graceMs?: number): Promise<void> =>
-    this.activeCalls.during(() => stopStatement(connection, answered, graceMs));
 
   /** Tells the other app servers of a `blacklist`, or without a duration of a `restore`. `close` waits for it. */
   shareOrder(node: Node, durationMs?: number): void {

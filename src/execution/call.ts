@@ -10,6 +10,7 @@ import type { ReadPreference, Route } from '../routing/route.js';
 import type { PickContext } from '../routing/scheduler.js';
 import type { RequiredWrites } from '../session/causal-reads.js';
 import type { SessionPart, SettingOwner } from '../session/session-part.js';
+import type { RetryHistory } from './retry-history.js';
 
 /** Something other than sending the call's command. It calls `done` once, when the connection is free, and never throws. */
 export type Work = (connection: Connection, done: Done) => void;
@@ -24,47 +25,30 @@ export interface CallContext extends PickContext {
   readonly settings: SettingList;
   readonly variant: Variant | undefined;
   readonly consistency: ConsistencyMode | undefined;
+  /** False keeps this statement from being prepared. */
+  readonly prepare?: boolean | undefined;
   readonly timeoutMs: number | undefined;
   readonly signal: AbortSignal | undefined;
 }
 
-/** What earlier attempts of a call have met. */
-export interface History {
-  readonly tried: Map<Node, 'last-resort' | 'ruled-out'>;
-  attempts: number;
-  lastError: Error;
-  /** The error is the server's word on this login or statement, and passes through if no node does better. */
-  passThrough: boolean;
-  /** The node that a read is being moved from. */
-  movingFrom: Node | undefined;
-  primaryRefusals: number;
-}
-
-/** One statement on its way. */
+/**
+ * One statement on its way. Whoever runs it, the executor or a held connection, advances it through the methods here;
+ * all others only read it.
+ */
 export class Call {
   readonly command: Command;
   readonly plan: Plan;
   readonly context: CallContext;
   readonly startedAtMs: number = nowMs();
-  /** Set by the executor. */
-  route!: Route;
-  /** It needs a primary that takes writes, not just one that answers. */
-  writable = false;
-  /** Its caller's writes keep it from the replicas that it was routed to. */
-  boundToPrimary = false;
-  /** Why it runs where it does, if the route's own reason is not the whole story. */
-  detour: string | undefined;
-  required: RequiredWrites | undefined;
-  history: History | undefined;
-  /** The node of the latest attempt. */
-  node: Node | undefined;
-  /** Gives back its place among the displaced reads. */
-  releasePermit: (() => void) | undefined;
-  /** Until when it may wait for a primary. */
-  primaryDeadlineAtMs: number | undefined;
-  cancellation: { readonly reason: unknown } | undefined;
-  /** Set by whatever the call is waiting for. */
-  onCancel: (() => void) | undefined;
+  #route: Route | undefined;
+  #holdsForWrites = false;
+  #node: Node | undefined;
+  #detour: string | undefined;
+  #required: RequiredWrites | undefined;
+  #unseen: RequiredWrites | undefined;
+  #history: RetryHistory | undefined;
+  #cancellation: { readonly reason: unknown } | undefined;
+  #onCancel: (() => void) | undefined;
 
   constructor(command: Command, plan: Plan, context: CallContext) {
     this.command = command;
@@ -72,11 +56,74 @@ export class Call {
     this.context = context;
   }
 
+  /** Until it is routed, that of the statement alone. */
+  get route(): Route {
+    return this.#route ?? this.plan.verdict;
+  }
+
+  /** It needs a primary that takes writes, not just one that answers. */
+  get writable(): boolean {
+    return this.#holdsForWrites || this.route.write;
+  }
+
+  /** The node of the latest attempt. */
+  get node(): Node | undefined {
+    return this.#node;
+  }
+
+  /** Why it runs where it does. */
+  get reason(): string {
+    return this.#detour ?? this.#route?.reason ?? this.plan.statement.reason;
+  }
+
+  /** The writes that a replica must be shown to have. */
+  get required(): RequiredWrites | undefined {
+    return this.#required;
+  }
+
+  /** With pinned replicas: what the session has read, which a replica that is new to it must have too. */
+  get unseen(): RequiredWrites | undefined {
+    return this.#unseen;
+  }
+
+  get history(): RetryHistory | undefined {
+    return this.#history;
+  }
+
+  get cancellation(): { readonly reason: unknown } | undefined {
+    return this.#cancellation;
+  }
+
+  routeTo(route: Route, holdsForWrites: boolean = this.#holdsForWrites): void {
+    this.#route = route;
+    this.#holdsForWrites = holdsForWrites;
+  }
+
+  require(required: RequiredWrites | undefined, unseen: RequiredWrites | undefined): void {
+    this.#unseen = unseen;
+    this.#required = required;
+  }
+
+  /** `detour` is given if the route's own reason is not the whole story. */
+  placeOn(node: Node, detour: string | undefined): void {
+    this.#node = node;
+    this.#detour = detour;
+  }
+
+  retryAfter(history: RetryHistory): void {
+    this.#history = history;
+  }
+
+  /** A call waits for one thing at a time, and this is how that hears of a cancel. */
+  onCancel(listener: (() => void) | undefined): void {
+    this.#onCancel = listener;
+  }
+
   /** Stops it wherever it is, on the server too. It fails with `reason`, unless a write got through first. */
   cancel(reason: unknown): void {
     if (this.cancellation) return;
-    this.cancellation = { reason };
-    this.onCancel?.();
+    this.#cancellation = { reason };
+    this.#onCancel?.();
   }
 
   throwIfCancelled(): void {
@@ -107,8 +154,8 @@ export class Call {
   /** Waits for `work`, but no longer than the call lives. */
   waitFor<T>(work: Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
-      this.onCancel = (): void => reject(this.cancellation?.reason);
-      if (this.cancellation) this.onCancel();
+      this.#onCancel = (): void => reject(this.cancellation?.reason);
+      if (this.cancellation) this.#onCancel();
       work.then(resolve, reject);
     });
   }

@@ -1,17 +1,24 @@
-import { describeError } from '../base/errors.js';
-import { Node } from '../cluster/node/node.js';
+import { IndexedSet } from '../base/indexed-set.js';
+import { pointStackAtCaller } from '../base/tracing.js';
+import type { Node } from '../cluster/node/node.js';
+import { NO_NODES } from '../cluster/node/view.js';
 import type { Connection } from '../engines/connection.js';
 import { toSetting } from '../engines/setting-list.js';
 import { WRITE_POOL } from '../routing/pool-names.js';
-import { defaultRead, REFUSED_BY_REPLICA, type Route, route } from '../routing/route.js';
+import { defaultRead, type Route, route } from '../routing/route.js';
+import type { Scheduler } from '../routing/scheduler.js';
+import type { CausalReads } from '../session/causal-reads.js';
 import { checkStandsAlone, checkWriteAllowed } from './admission.js';
 import { Attempt, type AttemptHost } from './attempt.js';
 import type { Call, Work } from './call.js';
 import { HeldConnection } from './held/held-connection.js';
-import { recover } from './recovery.js';
-import type { NodeFinder } from './selection/node-finder.js';
-import type { NodeSelector } from './selection/node-selector.js';
+import { Recovery } from './recovery.js';
+import { Balancer } from './selection/balancer.js';
+import type { Permit } from './selection/fallback-limiter.js';
+import { NodeFinder } from './selection/node-finder.js';
+import { NodeSelector } from './selection/node-selector.js';
 import type { Services } from './services.js';
+import { Watchdog } from './watchdog.js';
 
 export interface HoldRequest {
   /** Instead of the statement's own. */
@@ -27,24 +34,32 @@ export type Finish<T> = (answer: unknown, node: Node) => T;
 
 /** Takes a call that has no connection of its own through its steps: route, pick, lease and run, record. */
 export class Executor {
+  readonly selector: NodeSelector;
+  readonly finder: NodeFinder;
+  readonly watchdog: Watchdog;
   readonly #services: Services;
-  readonly #selector: NodeSelector;
-  readonly #finder: NodeFinder;
+  readonly #causalReads: CausalReads;
+  readonly #balancer: Balancer;
+  readonly #recovery: Recovery;
   readonly #host: AttemptHost;
 
-  constructor(services: Services, selector: NodeSelector, finder: NodeFinder) {
+  constructor(services: Services, causalReads: CausalReads, schedulerFor: (pool: string) => Scheduler) {
+    const { settings, cluster, events, activeCalls, commandFor } = services;
+    const attempts = new IndexedSet<Attempt>();
     this.#services = services;
-    this.#selector = selector;
-    this.#finder = finder;
-    const { settings, activeCalls, commandFor, stopStatement } = services;
+    this.#causalReads = causalReads;
+    this.#balancer = new Balancer(cluster, events, settings, schedulerFor);
+    this.selector = new NodeSelector(cluster, causalReads, settings);
+    this.finder = new NodeFinder(cluster, this.selector, this.#balancer, causalReads, settings);
+    this.#recovery = new Recovery(services, this.selector, causalReads);
+    this.watchdog = new Watchdog(cluster, attempts, this.#recovery);
     this.#host = {
       prepare: settings.prepare,
       pipeline: settings.pipeline,
+      attempts,
       commandFor,
-      stopStatement,
-      awakeMs: (atMs) => activeCalls.awakeMs(atMs),
       fits: (call, node, connection) => this.#fits(call, node, connection),
-      hasAlternative: (call) => selector.hasAlternative(call),
+      finishBeforeExit: (work) => void activeCalls.during(() => work),
     };
   }
 
@@ -61,7 +76,7 @@ export class Executor {
     const origin = new Error();
     const holding = this.#execute(
       call,
-      (answer, _, attempt) => ({ held: new HeldConnection(this.#services, call, attempt, origin), answer }),
+      (answer, _, attempt, permit) => ({ held: new HeldConnection(this.#services, attempt, permit, origin), answer }),
       request.open,
       request,
     );
@@ -71,50 +86,73 @@ export class Executor {
 
   async #execute<T>(
     call: Call,
-    finish: (answer: unknown, node: Node, attempt: Attempt) => T,
+    finish: (answer: unknown, node: Node, attempt: Attempt, permit: Permit | undefined) => T,
     work: Work | undefined,
     hold: HoldRequest | undefined,
   ): Promise<T> {
-    const { activeCalls, cluster, recorder, whenRoutable } = this.#services;
-    const { statement } = call.plan;
+    const { activeCalls, recorder, whenRoutable } = this.#services;
+    const { part } = call.context;
+    const purpose = !hold ? 'statement' : hold.route ? 'hold' : 'stream';
+    let permit: Permit | undefined;
     activeCalls.begin();
     const disarm = call.arm();
     try {
       if (!hold) checkStandsAlone(call);
       const preparing = whenRoutable(call);
       if (preparing) await call.waitFor(preparing);
-      call.route = hold?.route ?? this.#route(call);
+      call.routeTo(hold?.route ?? this.#route(call), hold?.writable === true);
       checkWriteAllowed(call, call.route);
-      if (call.route.pool !== WRITE_POOL && call.context.part.loadStored)
-        await call.waitFor(call.context.part.loadStored());
-      if (statement.setting && !hold) work = this.#settingWork(call);
+      if (call.route.pool !== WRITE_POOL && part.loadStored) await call.waitFor(part.loadStored());
+      if (call.plan.statement.setting && !hold) work = this.#settingWork(call);
+      if (!call.writable) this.#requireWrites(call);
 
       for (;;) {
         call.throwIfCancelled();
-        call.writable = call.route.write || hold?.writable === true;
-        const picked = this.#selector.pick(call, false);
-        const node = picked instanceof Node ? picked : await this.#finder.find(call, picked);
+        const decision = this.selector.pick(call, call.history, false);
+        const selection = 'wait' in decision ? await this.finder.find(call, decision) : decision;
         call.throwIfCancelled();
-        this.#moveTo(call, node);
-        const attempt = await new Attempt(call, node, this.#host, work, hold !== undefined).start();
-        if (attempt.failure) {
-          await recover(call, attempt, cluster, recorder);
+        const limiter = permit ? undefined : this.#balancer.limiterOf(selection);
+        permit ??= limiter?.tryTake();
+        if (limiter && !permit) {
+          permit = await limiter.wait(call);
           continue;
         }
-        if (!hold) this.#record(call, attempt);
-        return finish(attempt.answer, node, attempt);
+        const node = this.#balancer.choose(call, selection);
+        call.placeOn(node, selection.detour);
+        const attempt = await new Attempt(call, node, this.#host, work, purpose).start();
+        if (attempt.failure) {
+          await this.#recovery.recover(attempt);
+          continue;
+        }
+        if (!hold) this.#record(attempt);
+        const result = finish(attempt.answer, node, attempt, permit);
+        if (hold) permit = undefined;
+        return result;
       }
     } catch (error) {
-      // A driver's error is made where the socket is read; here its stack can lead back to the caller.
-      if (error instanceof Error && ('severity' in error || 'sqlMessage' in error)) Error.captureStackTrace(error);
+      pointStackAtCaller(error);
+      this.#recovery.noteFailure(call, error);
       recorder.failed(call, error);
       throw error;
     } finally {
-      call.onCancel = undefined;
-      call.releasePermit?.();
+      call.onCancel(undefined);
+      permit?.();
       disarm?.();
       activeCalls.end();
     }
+  }
+
+  /** Later writes of the same session do not hold this read up. Where time stands in for positions, there is none. */
+  #requireWrites(call: Call): void {
+    const { part, consistency } = call.context;
+    const causalReads = this.#causalReads;
+    const mode = consistency ?? this.#services.settings.consistency.mode;
+    const causal = !part.tracker.blank && mode === 'causal' && causalReads.hasPositions;
+    const seen = consistency === 'eventual' ? undefined : part.pins?.unseenBy(NO_NODES);
+    call.require(
+      causal ? causalReads.requiredWrites(part.tracker) : undefined,
+      seen && causalReads.requiredWrites(seen),
+    );
   }
 
   #route(call: Call): Route {
@@ -141,16 +179,6 @@ export class Executor {
     };
   }
 
-  #moveTo(call: Call, node: Node): void {
-    const { history } = call;
-    call.node = node;
-    if (!history?.movingFrom) return;
-    const event = { from: history.movingFrom.name, to: node.name, reason: describeError(history.lastError) };
-    history.movingFrom = undefined;
-    if (event.from !== event.to)
-      this.#services.events.publish('debug', 'failover', event, 'a read moved to another node');
-  }
-
   /** Roles change, and an address can lead to several servers, while a call waits for its connection. */
   #fits(call: Call, node: Node, connection: Connection): boolean {
     if (call.route.pool === WRITE_POOL && (!node.isPrimary || connection.readOnly)) return false;
@@ -161,15 +189,15 @@ export class Executor {
     return node.isPrimary || call.context.consistency === 'eventual' || !call.context.part.tracker.sticky;
   }
 
-  #record(call: Call, { node, endedAtMs }: Attempt): void {
+  #record(attempt: Attempt): void {
+    const { call, node, endedAtMs } = attempt;
     const { recorder } = this.#services;
     const { plan, context, command } = call;
     const { setting, changesSchema } = plan.statement;
-    if (call.route.write) recorder.wrote(context.part, node, true, endedAtMs);
+    if (attempt.timed) this.#balancer.recordSpeed(attempt);
+    if (attempt.write) recorder.wrote(context.part, node, true, endedAtMs);
     if (changesSchema) recorder.schemaChanged([context.part]);
     if (setting) context.settingOwner?.addSetting(toSetting(command, setting));
-    // With settings of its own, the refusal may have been due to them.
-    if (call.route === REFUSED_BY_REPLICA && context.settings.entries.length === 0) plan.verdict = REFUSED_BY_REPLICA;
     recorder.answered(call, node, endedAtMs);
   }
 }

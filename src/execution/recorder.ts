@@ -58,7 +58,7 @@ export class Recorder {
       try {
         result = await run();
       } finally {
-        Object.assign(trace, { node: call.node?.name, role: call.node?.info.role, reason: reasonOf(call) });
+        Object.assign(trace, { node: call.node?.name, role: call.node?.info.role, reason: call.reason });
       }
     };
     await channel.tracePromise(traced, trace);
@@ -77,10 +77,11 @@ export class Recorder {
 
   answered(call: Call, node: Node, atMs: number): void {
     node.load.queries++;
+    call.context.part.pins?.answered(node, atMs);
     const events = this.#events;
     const logs = events.logger.isLevelEnabled?.('debug') !== false;
     if (!logs && !events.hasListeners('query')) return;
-    const facts = { node: node.name, reason: reasonOf(call), durationMs: atMs - call.startedAtMs };
+    const facts = { node: node.name, reason: call.reason, durationMs: atMs - call.startedAtMs };
     // Not the text: ORMs write values into it.
     if (logs) events.logger.debug({ ...facts, tables: call.plan.statement.tables }, 'a statement ran');
     events.emit('query', { ...facts, sql: call.command.sql });
@@ -90,15 +91,11 @@ export class Recorder {
     const { code } = (error ?? {}) as { code?: unknown };
     const facts = {
       node: call.node?.name,
-      reason: reasonOf(call),
+      reason: call.reason,
       durationMs: nowMs() - call.startedAtMs,
       code: typeof code === 'string' ? code : undefined,
     };
     this.#events.logger.debug(facts, 'a statement failed');
     this.#events.emit('query:error', { ...facts, sql: call.command.sql });
   }
-}
-
-function reasonOf(call: Call): string {
-  return call.detour ?? call.route?.reason ?? call.plan.statement.reason;
 }

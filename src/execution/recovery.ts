@@ -1,82 +1,176 @@
+import { nowMs } from '../base/clock.js';
+import { ignore, withDeadline } from '../base/deadlines.js';
 import { describeError, ReplicatedDatabaseError } from '../base/errors.js';
-import type { Cluster } from '../cluster/cluster.js';
 import type { Node } from '../cluster/node/node.js';
+import { NO_NODES } from '../cluster/node/view.js';
+import { covers } from '../engines/position.js';
+import { isNetworkError } from '../engines/socket.js';
 import { WRITE_POOL } from '../routing/pool-names.js';
-import { type AttemptFailure, chooseRetryAction } from '../routing/retry-rule.js';
+import { chooseRetryAction, type RetryAction } from '../routing/retry-rule.js';
 import { REFUSED_BY_REPLICA } from '../routing/route.js';
+import type { CausalReads } from '../session/causal-reads.js';
+import { WriteTracker } from '../session/write-tracker.js';
 import { checkWriteAllowed } from './admission.js';
 import type { Attempt } from './attempt.js';
-import type { Call, History } from './call.js';
-import type { Recorder } from './recorder.js';
+import type { Call } from './call.js';
+import { afterFailure, deathsIn, type Failure, type RetryHistory } from './retry-history.js';
+import { isUntried, type NodeSelector } from './selection/node-selector.js';
+import type { Services } from './services.js';
+import { BRIEF_RUN_MS, KNOWN_MISTAKE_MS, RETRY_PROBE_MS } from './time-limits.js';
 
-/** Beyond one attempt for each node. It ends a statement that kills every connection it meets. */
+/** Beyond one attempt for each node. It ends a call for which connect after connect fails. */
 const SPARE_ATTEMPTS = 10;
 
 export function outcomeUnknown(node: Node, what: string, cause: unknown): Error {
-  const message = `${what} was sent to ${node.name}, but no answer came (${describeError(cause)}). It may or may not have been applied, and was not sent again`;
+  const message = `${what} was sent to ${node.name}, but was not confirmed (${describeError(cause)}). It may or may not have been applied, and was not sent again`;
   return new ReplicatedDatabaseError('OUTCOME_UNKNOWN', message, cause);
 }
 
-/** Carries out the retry rule: readies the call for another attempt, or throws what its caller is to get. */
-export async function recover(call: Call, attempt: Attempt, cluster: Cluster, recorder: Recorder): Promise<void> {
-  const { node, sent, generation } = attempt;
-  const { kind, error } = attempt.failure as { kind: AttemptFailure; error: Error };
-  const { route, plan, context } = call;
-  const { statement } = plan;
-  const action = chooseRetryAction({
-    kind,
-    sent,
-    write: route.write,
-    onPrimary: attempt.onPrimary,
-    atomic: statement.single && statement.reason !== 'CALL',
-    needsPrimary: route.pool === WRITE_POOL,
-  });
-  cluster.reportFailure(node, generation, kind, error, sent);
-  // Even a write that failed may have changed something: several statements, a procedure, a table without rollback.
-  if (route.write && sent && action !== 'find-primary') recorder.wrote(context.part, node, false, attempt.endedAtMs);
-  if (action === 'outcome-unknown') throw outcomeUnknown(node, 'A write', error);
-  call.throwIfCancelled();
-  if (action === 'fail') throw error;
+/** Carries out the retry rule. */
+export class Recovery {
+  readonly #services: Services;
+  readonly #selector: NodeSelector;
+  readonly #causalReads: CausalReads;
+  /** By the statement's shape. */
+  readonly #mistakeUntilMs = new WeakMap<object, number>();
 
-  call.history ??= {
-    tried: new Map(),
-    attempts: 0,
-    lastError: error,
-    passThrough: false,
-    movingFrom: undefined,
-    primaryRefusals: 0,
-  };
-  const { history } = call;
-  history.lastError = error;
-  history.passThrough = kind === 'refused' || kind === 'busy' || kind === 'conflict';
-  if (++history.attempts > cluster.nodes.length + SPARE_ATTEMPTS) {
-    const message = `No node ran the statement in ${history.attempts} attempts: ${describeError(error)}`;
-    throw new ReplicatedDatabaseError('NO_NODE_AVAILABLE', message, error);
+  constructor(services: Services, selector: NodeSelector, causalReads: CausalReads) {
+    this.#services = services;
+    this.#selector = selector;
+    this.#causalReads = causalReads;
   }
-  if (action === 'find-primary') await findPrimary(call, history, node, cluster);
-  else if (action === 'on-primary') reroute(call, kind === 'read-only');
-  else {
-    const isFinal = history.passThrough || (!node.isPrimary && (history.tried.has(node) || kind === 'unfit'));
-    history.tried.set(node, isFinal ? 'ruled-out' : 'last-resort');
-    if (!route.write && kind !== 'unfit') history.movingFrom = node;
+
+  /** The answering nodes that a call with this history would be sent to, none of which it has tried. */
+  alternatives(call: Call, history: RetryHistory): readonly Node[] {
+    if (history.charges > this.#services.settings.failover.readRetries) return NO_NODES;
+    if (history.failures.length >= this.#maxAttempts()) return NO_NODES;
+    const decision = this.#selector.pick(call, history, true);
+    if ('wait' in decision || decision.unproven) return NO_NODES;
+    return decision.candidates.filter((node) => !node.health.suspect && isUntried(node, call, history));
+  }
+
+  /** Readies the call for another attempt, or throws what its caller is to get. */
+  async recover(attempt: Attempt): Promise<void> {
+    const { cluster, recorder } = this.#services;
+    const { call, node, sent, write } = attempt;
+    const failure = attempt.failure as Failure;
+    const { kind, error } = failure;
+    const history = afterFailure(call.history, failure);
+    cluster.reportFailure(node, attempt.generation, kind, error, sent);
+    const action = await this.#chooseAction(attempt, history);
+    // Even a write that failed may have changed something: several statements, a procedure, a table without rollback.
+    const mayHaveWritten = write && sent && (action === 'fail' || action === 'outcome-unknown');
+    if (mayHaveWritten) recorder.wrote(call.context.part, node, false, attempt.endedAtMs);
+    if (action === 'outcome-unknown') throw outcomeUnknown(node, 'A write', error);
+    call.throwIfCancelled();
+    if (action === 'fail' || this.#isMistake(call, history)) throw error;
+    if (kind === 'no-room' && error instanceof ReplicatedDatabaseError) {
+      const [other] = call.writable ? NO_NODES : this.alternatives(call, history);
+      if (other?.pool !== node.pool) throw error;
+    }
+    call.retryAfter(history);
+    if (history.failures.length > this.#maxAttempts()) {
+      const message = `No node ran the statement in ${history.failures.length} attempts: ${describeError(error)}`;
+      throw new ReplicatedDatabaseError('NO_NODE_AVAILABLE', message, error);
+    }
+    if (action === 'find-primary') await this.#findPrimary(call, history);
+    else if (action === 'on-primary') reroute(call, kind === 'read-only');
+    else if (action === 'on-current-node') await this.#requireCurrentNode(call, history);
+    else if (attempt.onPrimary && history.tried.get(node) === 'failed') await this.#awaitNews(call, node);
+  }
+
+  #maxAttempts(): number {
+    return this.#services.cluster.nodes.length + SPARE_ATTEMPTS;
+  }
+
+  async #chooseAction({ call, sent, write, onPrimary }: Attempt, history: RetryHistory): Promise<RetryAction> {
+    const { statement } = call.plan;
+    const deaths = deathsIn(history);
+    const innocent = deaths.length > 1 && !write && (await this.#wentDownAnyway(call, deaths));
+    return chooseRetryAction({
+      kind: history.last.kind,
+      sent,
+      write,
+      onPrimary,
+      atomic: statement.single && statement.reason !== 'CALL',
+      needsPrimary: call.route.pool === WRITE_POOL,
+      overBudget: history.charges > this.#services.settings.failover.readRetries,
+      deaths: innocent ? 0 : deaths.length,
+    });
+  }
+
+  /** A read that has often been harmless and had hardly begun is not what put whole nodes out of reach. */
+  async #wentDownAnyway(call: Call, deaths: readonly Failure[]): Promise<boolean> {
+    const isBrief = ({ node, ranMs }: Failure): boolean => ranMs < BRIEF_RUN_MS + (node.health.latencyMs ?? 0);
+    if (!call.plan.profile.answered || !deaths.every(isBrief)) return false;
+    const probes = Promise.all(deaths.map(({ node }) => this.#services.cluster.monitor(node).probe()));
+    await call.waitFor(withDeadline(probes, RETRY_PROBE_MS, ignore));
+    return deaths.every(({ node: { health } }) => health.failure !== undefined && isNetworkError(health.failure.error));
+  }
+
+  /** An error that a second node repeats is the statement's own, and for a while it is not tried twice again. */
+  #isMistake({ plan: { profile } }: Call, { last, failures }: RetryHistory): boolean {
+    if (last.kind !== 'missing' && last.kind !== 'needs-primary') return false;
+    return (
+      failures.some((earlier) => earlier !== last && earlier.kind === last.kind) ||
+      nowMs() < (this.#mistakeUntilMs.get(profile) ?? 0)
+    );
+  }
+
+  /** The call has failed for good. */
+  noteFailure({ history, plan }: Call, error: unknown): void {
+    const tried = history?.failures.find(({ kind }) => kind === 'missing' || kind === 'needs-primary');
+    if (tried && codeOf(tried.error) === codeOf(error))
+      this.#mistakeUntilMs.set(plan.profile, nowMs() + KNOWN_MISTAKE_MS);
+  }
+
+  /**
+   * What the replica lacks may be on its way. So the read is treated as if its caller had just written, and goes to the
+   * primary only if no replica catches up. A replica that lacked nothing is trusted, unless a peer can be asked.
+   */
+  async #requireCurrentNode(call: Call, history: RetryHistory): Promise<void> {
+    const { node, error } = history.last;
+    const [primary] = this.#services.cluster.view.primaryReaders;
+    if (!primary) throw error;
+    const applied = node.position;
+    const tracker = new WriteTracker(0, true);
+    tracker.recordWrite(primary.name, nowMs());
+    const required = this.#causalReads.requiredWrites(tracker);
+    await call.waitFor(this.#causalReads.locate(required));
+    call.require(required, undefined);
+    const peers = this.#services.cluster.view.replicas.get(node.pool) ?? NO_NODES;
+    const wasCurrent = applied && required.position && covers(applied, required.position);
+    if (wasCurrent && peers.every((peer) => peer === node)) throw error;
+  }
+
+  /** Trying the same primary again at once would use up the call's attempts before a failover could be seen. */
+  async #awaitNews(call: Call, node: Node): Promise<void> {
+    const { cluster } = this.#services;
+    await call.waitFor(Promise.race([cluster.monitor(node).probe(), cluster.changes.next(RETRY_PROBE_MS)]));
+  }
+
+  /** The address may lead to a new primary while our connections still lead to the old one. */
+  async #findPrimary(call: Call, { last, failures }: RetryHistory): Promise<void> {
+    const { node, error } = last;
+    const refusedBefore = failures.some((each) => each !== last && each.kind === 'read-only' && each.node === node);
+    const ownDoing = refusedBefore || call.context.settings.entries.length > 0;
+    const before = node.health.report?.serverId;
+    if (!ownDoing) node.retireConnections();
+    await call.waitFor(this.#services.cluster.monitor(node).probe(true));
+    const { report } = node.health;
+    if (ownDoing && report?.writable && report.serverId === before && !node.health.ban) throw error;
+    call.routeTo({ ...call.route, pool: WRITE_POOL, write: true });
+    checkWriteAllowed(call, call.route);
   }
 }
 
-/** A refusal as read-only proves a write, and is remembered. Other refusals are, once the primary has run it. */
+/** A refusal as read-only proves a write, and is remembered. Any other says only that this call needs the primary. */
 function reroute(call: Call, isWrite: boolean): void {
   if (isWrite) call.plan.verdict = REFUSED_BY_REPLICA;
-  call.route = isWrite || !call.context.preventWrites ? REFUSED_BY_REPLICA : { ...REFUSED_BY_REPLICA, write: false };
+  call.routeTo(isWrite || !call.context.preventWrites ? REFUSED_BY_REPLICA : { ...REFUSED_BY_REPLICA, write: false });
   checkWriteAllowed(call, call.route);
 }
 
-/** The address may lead to a new primary while our connections still lead to the old one. */
-async function findPrimary(call: Call, history: History, node: Node, cluster: Cluster): Promise<void> {
-  const ownDoing = history.primaryRefusals++ > 0 || call.context.settings.entries.length > 0;
-  const before = node.health.report?.serverId;
-  if (!ownDoing) node.retireConnections();
-  await call.waitFor(cluster.monitor(node).probe(true));
-  const { report } = node.health;
-  if (ownDoing && report?.writable && report.serverId === before && !node.health.ban) throw history.lastError;
-  call.route = { ...call.route, pool: WRITE_POOL, write: true };
-  checkWriteAllowed(call, call.route);
+function codeOf(error: unknown): unknown {
+  return (error as { code?: unknown } | undefined)?.code;
 }

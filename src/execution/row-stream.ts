@@ -1,5 +1,6 @@
 import { ignore, withDeadline } from '../base/deadlines.js';
 import { ReplicatedDatabaseError, toError } from '../base/errors.js';
+import { pointStackAtCaller } from '../base/tracing.js';
 import type { Command } from '../engines/command.js';
 import type { Connection, RowCursor } from '../engines/connection.js';
 import { RowBuffer } from '../engines/row-buffer.js';
@@ -8,12 +9,10 @@ import type { Call, Work } from './call.js';
 import type { Executor } from './executor.js';
 import type { HeldConnection, StreamingWork } from './held/held-connection.js';
 import type { Services } from './services.js';
+import { DRAIN_AFTER_CANCEL_MS, DRAIN_BEFORE_CANCEL_MS } from './time-limits.js';
 
 /** How many rows a stream keeps in memory so that another statement can use its connection. */
 const MAX_SET_ASIDE_ROWS = 100_000;
-const DRAIN_BEFORE_CANCEL_MS = 20;
-/** Megabytes of rows may be under way when the cancel arrives. */
-const DRAIN_AFTER_CANCEL_MS = 10_000;
 
 interface Opened {
   readonly cursor: RowCursor;
@@ -33,12 +32,15 @@ export async function* streamRows<R>(
   const first: Work = (connection, done) => void openOn(connection).then((opened) => done(undefined, opened), done);
   const own = shared ? undefined : await executor.hold(call, { open: first });
   const held = shared ?? (own?.held as HeldConnection);
-  const pump = new Pump(call, services, own ? async () => own.answer as Opened : openOn);
+  const pump = new RowPump(call, held, own ? async () => own.answer as Opened : openOn);
   const outcome = held.run(call, pump.work, pump);
-  const ended = outcome.then(
-    () => pump.rows.end(),
-    (error) => pump.rows.end(toError(error)),
-  );
+  // The connection is freed as the statement ends, whether or not the reader ever comes back.
+  const ended = outcome.then(ignore, toError).then(async (error) => {
+    // Its cursor is still open if the call ended before its turn came.
+    if (own && !pump.started) held.connection.destroy(new Error('Closed with an open cursor'));
+    await own?.held.release();
+    pump.rows.end(error);
+  });
   try {
     for (let rows = await pump.take(); rows.length > 0; rows = await pump.take()) {
       for (const row of rows) {
@@ -46,14 +48,14 @@ export async function* streamRows<R>(
         yield row as R;
       }
     }
+  } catch (error) {
+    pointStackAtCaller(error);
+    throw error;
   } finally {
     pump.stop();
     await ended;
-    // Its cursor is still open if the call ended before its turn came.
-    if (own && !pump.started) held.connection.destroy(new Error('Closed with an open cursor'));
-    await own?.held.release();
     // One who leaves early must still hear that the write failed.
-    if (call.route?.write) await outcome;
+    if (call.route.write) await outcome;
   }
 }
 
@@ -63,18 +65,18 @@ async function open(connection: Connection, command: Command): Promise<Opened> {
 }
 
 /** Moves rows from a cursor to their reader, a batch at a time. */
-class Pump implements StreamingWork {
+class RowPump implements StreamingWork {
   readonly rows: RowBuffer = new RowBuffer();
   started = false;
   readonly #call: Call;
-  readonly #services: Services;
+  readonly #held: HeldConnection;
   readonly #open: (connection: Connection) => Promise<Opened>;
   #state: 'paced' | 'hurried' | 'stopped' = 'paced';
   #wake: () => void = ignore;
 
-  constructor(call: Call, services: Services, openOn: (connection: Connection) => Promise<Opened>) {
+  constructor(call: Call, held: HeldConnection, openOn: (connection: Connection) => Promise<Opened>) {
     this.#call = call;
-    this.#services = services;
+    this.#held = held;
     this.#open = openOn;
   }
 
@@ -110,7 +112,7 @@ class Pump implements StreamingWork {
         });
       }
       if (this.#state !== 'stopped' && this.rows.size <= MAX_SET_ASIDE_ROWS) continue;
-      await this.#close(connection, cursor);
+      await this.#close(cursor);
       if (this.#state === 'stopped') return;
       const message = `Another statement needed this stream's connection, and more than ${MAX_SET_ASIDE_ROWS} rows were left to set aside. Finish the stream first, or run it outside the transaction`;
       throw new ReplicatedDatabaseError('INVALID_ARGUMENT', message);
@@ -118,7 +120,7 @@ class Pump implements StreamingWork {
   }
 
   /** A write is left to finish; a read that the server would go on sending is cancelled. */
-  async #close(connection: Connection, cursor: RowCursor): Promise<void> {
+  async #close(cursor: RowCursor): Promise<void> {
     const closed = cursor.close();
     const { route, cancellation } = this.#call;
     if (!cursor.stopsAtOnce && !route.write && !cancellation) {
@@ -127,7 +129,7 @@ class Pump implements StreamingWork {
         DRAIN_BEFORE_CANCEL_MS,
         () => false,
       );
-      if (!drained) await this.#services.stopStatement(connection, closed, DRAIN_AFTER_CANCEL_MS);
+      if (!drained) void this.#held.cancel(DRAIN_AFTER_CANCEL_MS);
     }
     await closed;
     if (route.write) while ((await cursor.read()).length > 0);

@@ -4,7 +4,6 @@ import type { EventPublisher } from '../cluster/events/events.js';
 import type { Node } from '../cluster/node/node.js';
 import type { Settings } from '../config/settings.js';
 import type { Command } from '../engines/command.js';
-import type { Connection } from '../engines/connection.js';
 import type { Engine } from '../engines/engine.js';
 import type { PlanCache } from '../routing/plan-cache.js';
 import type { Call } from './call.js';
@@ -22,5 +21,4 @@ export interface Services {
   /** Undefined if the call can be routed now; else the start-up or catalog refresh that it must wait for. */
   whenRoutable(call: Call): Promise<void> | undefined;
   commandFor(call: Call, node: Node): Command;
-  stopStatement(connection: Connection, answered: Promise<unknown>, graceMs?: number): Promise<void>;
 }

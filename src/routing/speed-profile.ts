@@ -13,6 +13,8 @@ const MAX_DISTRUST_MS = 10_000;
 
 /** How the texts of one shape have behaved, and so whether they may share a connection. */
 export class SpeedProfile {
+  /** A statement of this shape has been answered. */
+  answered = false;
   #credit = 0;
   #penalty = MIN_PENALTY;
   #runsSinceSlow = 0;
@@ -24,6 +26,7 @@ export class SpeedProfile {
 
   /** A shape that is slow for some values must show ever longer runs of quick answers before it is trusted again. */
   record(excessMs: number, atMs: number): void {
+    this.answered = true;
     if (excessMs > SLOW_MS) {
       if (this.quick) this.#penalty = Math.min(this.#penalty * 4, MAX_PENALTY);
       if (excessMs > VERY_SLOW_MS) this.#distrustedUntilMs = atMs + Math.min(10 * excessMs, MAX_DISTRUST_MS);

@@ -48,6 +48,7 @@ export class CausalReads {
   /** From what is known, without I/O. */
   proven(required: RequiredWrites, replicas: readonly Node[]): readonly Node[] {
     const { tracker, position } = required;
+    if (tracker.provenOn === replicas) return replicas;
     const proven = replicas.filter((node) => {
       const applied = node.position;
       if (!applied || (position && !comparable(applied, position))) return !tracker.sticky;

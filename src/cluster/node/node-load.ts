@@ -1,15 +1,8 @@
-import { type Indexed, IndexedSet } from '../../base/indexed-set.js';
 import { PeakLatency } from './peak-latency.js';
-
-/** Work that can be taken off a node that has gone silent. */
-export interface Movable extends Indexed {
-  move(): void;
-}
 
 /** The work on one node. */
 export class NodeLoad {
   readonly peak: PeakLatency = new PeakLatency();
-  readonly movable: IndexedSet<Movable> = new IndexedSet();
   /** Statements running or waiting, and connections held. */
   inFlight = 0;
   /** Statements answered. */
@@ -18,6 +11,10 @@ export class NodeLoad {
   fleetInFlight = 0;
   fleetLatencyMs = 0;
   answeredAtMs = Number.NEGATIVE_INFINITY;
+  /** Set while its pool is full and no connection comes free. */
+  stuckSinceAwakeMs: number | undefined;
+  /** When a caller last got one of its connections. */
+  grantedAtAwakeMs = 0;
   /** Statements that wait for the node. */
   #awaited = 0;
   #awaitedSinceMs = 0;

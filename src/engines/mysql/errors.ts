@@ -9,6 +9,17 @@ const DROPPED = new Set([1927, 3169, 4031]);
 const READ_ONLY = new Set([1290, 1792, 1836]);
 /** Too many connections: in all, for this user, or by the user's resource limit. */
 const BUSY = new Set([1040, 1203, 1226]);
+/** The server closes the connection after it, but has not run the statement. */
+const PACKET_TOO_LARGE = 1153;
+/** A Galera node outside the quorum. */
+const NOT_READY = 1047;
+/** No such database, column, table, index or function, or a view over one of them. */
+const MISSING = new Set([1049, 1054, 1146, 1176, 1305, 1356, 1630]);
+/** A missing, unreadable or corrupt file of a table or an index, or a full disk. */
+const DAMAGED = new Set([
+  2, 3, 28, 29, 126, 127, 130, 144, 145, 1016, 1017, 1021, 1024, 1030, 1033, 1034, 1194, 1195, 1712, 1812, 1814, 1877,
+  1932,
+]);
 
 /** The error number, if the server sent this error. */
 export function errorNumber(error: Error): number | undefined {
@@ -17,12 +28,21 @@ export function errorNumber(error: Error): number | undefined {
 
 export function endsConnection(error: Error): boolean {
   const errno = errorNumber(error) ?? 0;
-  return (error as { fatal?: boolean }).fatal === true || errno === SERVER_SHUTDOWN || DROPPED.has(errno);
+  return (
+    (error as { fatal?: boolean }).fatal === true ||
+    errno === SERVER_SHUTDOWN ||
+    errno === PACKET_TOO_LARGE ||
+    DROPPED.has(errno)
+  );
 }
 
 export function diagnose(error: Error, dead: boolean): FailureKind {
   const errno = errorNumber(error) ?? 0;
+  if (errno === PACKET_TOO_LARGE) return 'statement';
   if (dead) return DROPPED.has(errno) ? 'dropped' : 'lost';
+  if (errno === NOT_READY) return 'unavailable';
+  if (MISSING.has(errno)) return 'missing';
+  if (DAMAGED.has(errno)) return 'damaged';
   // 1290 stands for any server option that forbids a statement.
   return READ_ONLY.has(errno) && (errno !== 1290 || /read.only/.test(error.message)) ? 'read-only' : 'statement';
 }

@@ -3,14 +3,15 @@ import { nowMs } from '../../base/clock.js';
 import { ignore } from '../../base/deadlines.js';
 import { describeError, ReplicatedDatabaseError } from '../../base/errors.js';
 import { Mutex } from '../../base/mutex.js';
+import { pointStackAtCaller } from '../../base/tracing.js';
 import type { Node } from '../../cluster/node/node.js';
 import type { Connection } from '../../engines/connection.js';
-import type { Lease } from '../../pool/lease.js';
-import type { NodePool } from '../../pool/node-pool.js';
+import type { LeasedConnection } from '../../pool/leased-connection.js';
 import { checkFitsReplica, checkWriteAllowed } from '../admission.js';
 import type { Attempt } from '../attempt.js';
 import type { Call, Work } from '../call.js';
 import { outcomeUnknown } from '../recovery.js';
+import type { Permit } from '../selection/fallback-limiter.js';
 import type { Services } from '../services.js';
 import { ConnectionStateTracker, type Reply } from './connection-state-tracker.js';
 import type { Holds } from './holds.js';
@@ -27,28 +28,25 @@ export interface StreamingWork {
 export class HeldConnection {
   readonly node: Node;
   readonly connection: Connection;
+  readonly state: ConnectionStateTracker;
   readonly #services: Services;
-  readonly #lease: Lease<Connection>;
-  readonly #connections: NodePool;
+  readonly #lease: LeasedConnection;
   readonly #generation: number;
-  readonly #releasePermit: (() => void) | undefined;
+  readonly #permit: Permit | undefined;
   readonly #warning: NodeJS.Timeout | undefined;
   readonly #streams = new Set<StreamingWork>();
-  readonly #state: ConnectionStateTracker;
   readonly #turns = new Mutex();
   #released: Promise<void> | undefined;
 
   /** `origin` has the stack of the caller. */
-  constructor(services: Services, call: Call, attempt: Attempt, origin: Error) {
+  constructor(services: Services, attempt: Attempt, permit: Permit | undefined, origin: Error) {
     this.#services = services;
     this.node = attempt.node;
-    this.#lease = attempt.lease as Lease<Connection>;
+    this.#lease = attempt.lease as LeasedConnection;
     this.connection = this.#lease.connection;
-    this.#state = new ConnectionStateTracker(services, this.node, this.connection);
-    this.#connections = this.node.connections(call.context.variant);
+    this.state = new ConnectionStateTracker(services, this.node, this.connection);
     this.#generation = attempt.generation;
-    this.#releasePermit = call.releasePermit;
-    call.releasePermit = undefined;
+    this.#permit = permit;
     this.node.load.inFlight++;
     services.activeCalls.begin();
     const heldMs = this.node.settings.limits.heldWarningMs;
@@ -57,25 +55,26 @@ export class HeldConnection {
       services.events.publish('warn', 'connection:held', event, 'a connection has been held for long');
     };
     this.#warning = heldMs > 0 ? outsideScopes(() => setTimeout(warn, heldMs).unref()) : undefined;
+    this.state.opened(attempt.call);
   }
 
   /** Also while a transaction that the server has ended by itself awaits its ROLLBACK. */
   get inTransaction(): boolean {
-    return this.connection.inTransaction || this.#state.rolledBackBy !== undefined;
+    return this.connection.inTransaction || this.state.rolledBackBy !== undefined;
   }
 
   get holds(): Holds {
-    return this.#state.holds;
+    return this.state.holds;
   }
 
   /** A `SET TRANSACTION` waits for the next transaction, as it does on MySQL. */
   get awaitsTransaction(): boolean {
-    return this.#state.awaitsTransaction;
+    return this.state.awaitsTransaction;
   }
 
   /** The first error of the latest transaction. */
   get firstError(): Error | undefined {
-    return this.#state.firstError;
+    return this.state.firstError;
   }
 
   /** Resolves with the driver's answer. `work` replaces sending the call's command. */
@@ -87,6 +86,11 @@ export class HeldConnection {
     if (streaming) this.#streams.add(streaming);
     if (recorder.tracing) return recorder.trace(call, () => this.#runInTurn(call, work, streaming));
     return this.#runInTurn(call, work, streaming);
+  }
+
+  /** For work that runs now and wants the server to stop sending. It ends as the server answers. */
+  cancel(graceMs: number): Promise<void> {
+    return this.#lease.cancel(graceMs);
   }
 
   /** Resolves after the statements sent so far. */
@@ -106,11 +110,11 @@ export class HeldConnection {
     if (this.#turns.locked) await this.idle();
     clearTimeout(this.#warning);
     if (this.awaitsTransaction) this.connection.settings = undefined;
-    const { dead, inTransaction, settings } = this.connection;
-    if (dead || inTransaction || !settings) await this.#connections.giveBack(this.#lease);
-    else this.#lease.release();
+    const cleaning = this.#lease.release();
+    if (cleaning) await cleaning;
+    this.state.closed();
     this.node.load.inFlight--;
-    this.#releasePermit?.();
+    this.#permit?.();
     this.#services.activeCalls.end();
   }
 
@@ -118,12 +122,11 @@ export class HeldConnection {
     const { plans, recorder } = this.#services;
     let waiting = this.#turns.lock();
     const disarm = call.arm();
-    call.node = this.node;
+    if (call.node !== this.node) call.placeOn(this.node, 'it joins a held connection');
     try {
-      if (!call.route) call.detour = 'it joins a held connection';
-      call.route = plans.verdict(call.plan);
+      call.routeTo(plans.verdict(call.plan));
       checkWriteAllowed(call, call.route);
-      if (this.connection.readOnly) checkFitsReplica(call.plan.statement, this.node.name);
+      if (this.connection.readOnly) checkFitsReplica(call.plan, this.node.name);
       if (waiting) await call.waitFor(waiting);
       waiting = undefined;
       call.throwIfCancelled();
@@ -134,10 +137,11 @@ export class HeldConnection {
         await this.connection.afterSetting(call.command.sql).catch(ignore);
       return this.#conclude(call, reply, wasInTransaction);
     } catch (error) {
+      pointStackAtCaller(error);
       recorder.failed(call, error);
       throw error;
     } finally {
-      call.onCancel = undefined;
+      call.onCancel(undefined);
       disarm?.();
       if (streaming) this.#streams.delete(streaming);
       if (waiting) void waiting.then(this.#turns.unlock);
@@ -148,30 +152,26 @@ export class HeldConnection {
   #checkAlive({ plan }: Call): void {
     const { failure } = this.connection;
     if (failure) throw this.#lostError(failure);
-    this.#state.checkNotRolledBack(plan.statement);
+    this.state.checkNotRolledBack(plan.statement);
   }
 
   /** After a cancel it still waits for the server, within a grace, because the next statement needs the connection. */
   #exchange(call: Call, work: Work | undefined, streaming: StreamingWork | undefined): Promise<Reply> {
     const { connection, node } = this;
-    let stopped: Promise<void> | undefined;
-    let onAnswered: (() => void) | undefined;
+    const lease = this.#lease;
     node.load.asked(nowMs());
+    lease.begin();
     return new Promise((resolve) => {
-      call.onCancel = (): void => {
+      call.onCancel(() => {
         streaming?.stop();
-        stopped = this.#services.stopStatement(
-          connection,
-          new Promise<void>((answered) => {
-            onAnswered = answered;
-          }),
-        );
-      };
+        void lease.cancel();
+      });
       const done = (error: Error | undefined, answer?: unknown): void => {
-        call.onCancel = undefined;
+        call.onCancel(undefined);
         node.load.settled();
-        onAnswered?.();
-        resolve(stopped ? stopped.then(() => ({ error, answer })) : { error, answer });
+        lease.end();
+        const { cancelling } = lease;
+        resolve(cancelling ? cancelling.then(() => ({ error, answer })) : { error, answer });
       };
       if (work) work(connection, done);
       else connection.send(this.#services.commandFor(call, node), done);
@@ -184,17 +184,26 @@ export class HeldConnection {
     const { error, answer } = reply;
     const { cancellation, route, plan } = call;
     const atMs = nowMs();
-    if (error && connection.dead) {
-      cluster.reportFailure(node, this.#generation, cancellation ? 'dropped' : connection.diagnose(error), error, true);
-      if (this.#state.recordLoss(call, wasInTransaction, atMs)) {
+    const kind = error && connection.diagnose(error);
+    if (kind === 'lost' && !route.write && plan.statement.access === 'read') this.#lease.cancelOrphan();
+    if (error && (connection.dead || kind === 'unreplicated')) {
+      if (connection.dead)
+        cluster.reportFailure(
+          node,
+          this.#generation,
+          cancellation ? 'dropped' : connection.diagnose(error),
+          error,
+          true,
+        );
+      if (this.state.recordLoss(call, wasInTransaction, atMs) || kind === 'unreplicated') {
         throw outcomeUnknown(node, plan.statement.control?.verb === 'commit' ? 'COMMIT' : 'A write', error);
       }
       if (wasInTransaction) throw this.#lostError(error);
       throw cancellation ? cancellation.reason : error;
     }
     node.load.answeredAtMs = atMs;
-    this.#state.record(call, reply, wasInTransaction, atMs);
-    if (error && connection.diagnose(error) === 'read-only' && node.isPrimary) cluster.monitor(node).probeSoon();
+    this.state.record(call, reply, wasInTransaction, atMs);
+    if ((kind === 'read-only' && node.isPrimary) || kind === 'unavailable') cluster.monitor(node).probeSoon();
     if (cancellation && (error || !(route.write || plan.statement.control))) throw cancellation.reason;
     if (error) throw error;
     recorder.answered(call, node, atMs);

@@ -3,9 +3,12 @@ import { WaitQueue } from '../../base/wait-queue.js';
 import type { PoolLimits } from '../../config/settings.js';
 import type { Call } from '../call.js';
 
+/** Gives back a place among the displaced reads. Call it once. */
+export type Permit = () => void;
+
 interface Waiter {
-  admit(): void;
-  refuse(error: unknown): void;
+  resolve(permit: Permit): void;
+  reject(error: unknown): void;
 }
 
 /** Bounds how many reads displaced from one pool run at once. The others wait as they would for a connection. */
@@ -19,52 +22,39 @@ export class FallbackLimiter {
     this.#free = maxConcurrent;
     this.#maxWaiting = maxWaiting;
     this.#limit = `${maxConcurrent} reads displaced from "${pool}" are running (pools.${pool}.fallback.maxConcurrent)`;
-    this.#waiters = new WaitQueue(acquireTimeoutMs, (waiter) =>
-      waiter.refuse(
-        new ReplicatedDatabaseError(
-          'POOL_TIMEOUT',
-          `${this.#limit}, and none ended in time for this one (${acquireTimeoutMs} ms)`,
-        ),
-      ),
+    const message = `${this.#limit}, and none ended in time for this one (${acquireTimeoutMs} ms)`;
+    this.#waiters = new WaitQueue(acquireTimeoutMs, ({ reject }) =>
+      reject(new ReplicatedDatabaseError('POOL_TIMEOUT', message)),
     );
   }
 
-  tryTake(call: Call): boolean {
-    if (call.releasePermit) return true;
-    if (this.#free === 0) return false;
+  tryTake(): Permit | undefined {
+    if (this.#free === 0) return undefined;
     this.#free--;
-    this.#hand(call);
-    return true;
+    return this.#giveBack;
   }
 
-  take(call: Call): Promise<void> {
+  /** After `tryTake` has failed. */
+  wait(call: Call): Promise<Permit> {
     return new Promise((resolve, reject) => {
-      if (this.tryTake(call)) return resolve();
       if (this.#waiters.size >= this.#maxWaiting) {
         throw new ReplicatedDatabaseError('POOL_FULL', `${this.#limit}, and ${this.#maxWaiting} more wait`);
       }
-      const admit = (): void => {
-        this.#hand(call);
-        resolve();
-      };
-      const ticket = this.#waiters.push({ admit, refuse: reject });
-      call.onCancel = (): void => {
-        this.#waiters.remove(ticket);
+      const entry = this.#waiters.push({ resolve, reject });
+      call.onCancel(() => {
+        this.#waiters.remove(entry);
         reject(call.cancellation?.reason);
-      };
+      });
     });
   }
 
   close(error: Error): void {
-    for (const waiter of this.#waiters.drain()) waiter.refuse(error);
+    for (const { reject } of this.#waiters.drain()) reject(error);
   }
 
-  #hand(call: Call): void {
-    call.releasePermit = (): void => {
-      call.releasePermit = undefined;
-      const next = this.#waiters.shift();
-      if (next) next.admit();
-      else this.#free++;
-    };
-  }
+  readonly #giveBack: Permit = () => {
+    const next = this.#waiters.shift();
+    if (next) next.resolve(this.#giveBack);
+    else this.#free++;
+  };
 }

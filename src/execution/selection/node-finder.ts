@@ -1,53 +1,63 @@
 import { nowMs } from '../../base/clock.js';
 import { describeError, ReplicatedDatabaseError } from '../../base/errors.js';
 import type { Cluster } from '../../cluster/cluster.js';
-import { Node } from '../../cluster/node/node.js';
+import type { Node } from '../../cluster/node/node.js';
 import { describeTrouble } from '../../cluster/node/status.js';
 import type { Settings } from '../../config/settings.js';
 import { WRITE_POOL } from '../../routing/pool-names.js';
-import type { CausalReads, RequiredWrites } from '../../session/causal-reads.js';
+import type { CausalReads } from '../../session/causal-reads.js';
 import type { Call } from '../call.js';
-import type { NodeSelector, WaitReason } from './node-selector.js';
+import type { Balancer } from './balancer.js';
+import type { Decision, NodeSelector, Selection, WaitReason } from './node-selector.js';
 
-/** Waits out what keeps the picker from a node. Every wait here has a deadline. */
+/** Waits out what keeps the selector from a node. Every wait here has a deadline. */
 export class NodeFinder {
   readonly #cluster: Cluster;
   readonly #selector: NodeSelector;
+  readonly #balancer: Balancer;
   readonly #causalReads: CausalReads;
   readonly #settings: Settings;
+  /** Until when a call may wait for a primary, over all its attempts. */
+  readonly #primaryDeadlines = new WeakMap<Call, number>();
   #waitingForPrimary = 0;
   #closedWith: Error | undefined;
 
-  constructor(cluster: Cluster, selector: NodeSelector, causalReads: CausalReads, settings: Settings) {
+  constructor(
+    cluster: Cluster,
+    selector: NodeSelector,
+    balancer: Balancer,
+    causalReads: CausalReads,
+    settings: Settings,
+  ) {
     this.#cluster = cluster;
     this.#selector = selector;
+    this.#balancer = balancer;
     this.#causalReads = causalReads;
     this.#settings = settings;
   }
 
-  async find(call: Call, first: WaitReason): Promise<Node> {
+  async find(call: Call, first: WaitReason): Promise<Selection> {
     let caughtUp = false;
     let askedAtMs: number | undefined;
-    let picked: Node | WaitReason = first;
-    while (!(picked instanceof Node)) {
+    let decision: Decision = first;
+    while ('wait' in decision) {
       if (this.#closedWith) throw this.#closedWith;
       call.throwIfCancelled();
-      if (picked.wait === 'permit') await picked.permits.take(call);
-      else if (picked.wait === 'catch-up') {
-        await call.waitFor(this.#causalReads.catchUp(call.required as RequiredWrites, picked.replicas));
+      if (decision.wait === 'catch-up') {
+        await call.waitFor(this.#causalReads.catchUp(decision.required, decision.replicas));
         caughtUp = true;
-      } else if (picked.wait === 'primary') {
+      } else if (decision.wait === 'primary') {
         await this.#waitForPrimary(call);
         caughtUp = false;
       } else askedAtMs = await this.#waitForAnyNode(call, askedAtMs);
-      picked = this.#selector.pick(call, caughtUp);
+      decision = this.#selector.pick(call, call.history, caughtUp);
     }
-    return picked;
+    return decision;
   }
 
   close(error: Error): void {
     this.#closedWith = error;
-    this.#selector.close(error);
+    this.#balancer.close(error);
   }
 
   /** The server's own error if every node turned the call down; else one that says what is wrong with each. */
@@ -77,15 +87,16 @@ export class NodeFinder {
       const message = `No primary: ${roles.rivals.join(' and ')} were promoted at once. Blacklist or demote all but one`;
       throw new ReplicatedDatabaseError('NO_NODE_AVAILABLE', message);
     }
-    const first = call.primaryDeadlineAtMs === undefined;
-    call.primaryDeadlineAtMs ??= nowMs() + waitMs;
+    const first = !this.#primaryDeadlines.has(call);
+    const deadlineAtMs = this.#primaryDeadlines.get(call) ?? nowMs() + waitMs;
+    this.#primaryDeadlines.set(call, deadlineAtMs);
     // Waiting does not mend a refused login, but the refusal may be an old one.
     if (nodes.every(({ health }) => health.failure?.refused && !health.report)) {
       if (!first) throw this.noNodeError(call, nodes, 'No primary');
       await call.waitFor(Promise.all(nodes.map((node) => this.#cluster.monitor(node).probe())));
       return;
     }
-    const remainingMs = call.primaryDeadlineAtMs - nowMs();
+    const remainingMs = deadlineAtMs - nowMs();
     if (remainingMs <= 0) throw this.noNodeError(call, nodes, `No primary within ${waitMs} ms (failover.waitMs)`);
     const { maxWaiting } = (nodes[0] as Node).settings.limits;
     if (this.#waitingForPrimary >= Math.max(1, maxWaiting)) {

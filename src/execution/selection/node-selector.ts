@@ -1,207 +1,186 @@
 import type { Cluster } from '../../cluster/cluster.js';
-import type { EventPublisher } from '../../cluster/events/events.js';
-import { Node } from '../../cluster/node/node.js';
-import { describeTrouble } from '../../cluster/node/status.js';
+import type { Node } from '../../cluster/node/node.js';
 import { NO_NODES } from '../../cluster/node/view.js';
-import type { Fallback, NodeSettings, Settings } from '../../config/settings.js';
+import type { Settings } from '../../config/settings.js';
 import { covers, reaches } from '../../engines/position.js';
 import { WRITE_POOL } from '../../routing/pool-names.js';
-import type { Scheduler } from '../../routing/scheduler.js';
-import type { CausalReads } from '../../session/causal-reads.js';
+import type { CausalReads, RequiredWrites } from '../../session/causal-reads.js';
 import type { Call } from '../call.js';
-import { FallbackLimiter } from './fallback-limiter.js';
-import { freshReplicas, pinnedReplica } from './session-rules.js';
+import type { RetryHistory } from '../retry-history.js';
+
+/** The nodes that may take a call now, all of one pool. */
+export interface Selection {
+  /** Never empty. */
+  readonly candidates: readonly Node[];
+  /** The pools that it was displaced from, its own first. */
+  readonly displacedFrom?: readonly string[] | undefined;
+  /** Why these, if the route's own reason is not the whole story. */
+  readonly detour?: string | undefined;
+  /** They may lack a write that the caller has made. */
+  readonly unproven?: boolean | undefined;
+}
 
 /** Why no node can be picked yet. */
 export type WaitReason =
   | { readonly wait: 'primary' | 'any-node' }
-  | { readonly wait: 'catch-up'; readonly replicas: readonly Node[] }
-  | { readonly wait: 'permit'; readonly permits: FallbackLimiter };
+  | { readonly wait: 'catch-up'; readonly required: RequiredWrites; readonly replicas: readonly Node[] };
 
-interface PoolState {
-  readonly name: string;
-  readonly scheduler: Scheduler;
-  readonly fallback: Fallback | undefined;
-  readonly permits: FallbackLimiter | undefined;
-  /** Its `fallback` event was told, and no replica has served since. */
-  exhausted: boolean;
+export type Decision = Selection | WaitReason;
+
+/** A call as the selector sees it. */
+interface Request {
+  readonly call: Call;
+  readonly history: RetryHistory | undefined;
+  /** Replicas were already waited for. */
+  readonly caughtUp: boolean;
 }
 
 const NO_PRIMARY: WaitReason = { wait: 'primary' };
 const NO_NODE: WaitReason = { wait: 'any-node' };
 
-/** Picks the node for a call from what is known now. It does no I/O, and names what to wait for instead. */
+/** Decides from what is known now which nodes may take a call. It does no I/O and changes nothing. */
 export class NodeSelector {
   readonly #cluster: Cluster;
   readonly #causalReads: CausalReads;
-  readonly #events: EventPublisher;
   readonly #settings: Settings;
-  readonly #pools = new Map<string, PoolState>();
 
-  constructor(
-    cluster: Cluster,
-    causalReads: CausalReads,
-    events: EventPublisher,
-    settings: Settings,
-    schedulerFor: (pool: string) => Scheduler,
-  ) {
+  constructor(cluster: Cluster, causalReads: CausalReads, settings: Settings) {
     this.#cluster = cluster;
     this.#causalReads = causalReads;
-    this.#events = events;
     this.#settings = settings;
-    const { limits } = settings.nodes[0] as NodeSettings;
-    for (const [name, { fallback }] of settings.pools) {
-      const permits =
-        fallback && Number.isFinite(fallback.maxConcurrent)
-          ? new FallbackLimiter(name, fallback.maxConcurrent, limits)
-          : undefined;
-      this.#pools.set(name, { name, scheduler: schedulerFor(name), fallback, permits, exhausted: false });
-    }
   }
 
-  /** `caughtUp` says that replicas were already waited for. */
-  pick(call: Call, caughtUp: boolean): Node | WaitReason {
-    const picked = this.#pickByRoute(call, caughtUp);
-    const { part, consistency } = call.context;
-    const readsOnPrimary = picked instanceof Node && picked.isPrimary && !call.writable;
-    if (!readsOnPrimary || (consistency ?? this.#settings.consistency.mode) !== 'causal') return picked;
-    if (!this.#causalReads.mayBeAhead(part.tracker)) return picked;
-    call.required ??= this.#causalReads.requiredWrites(part.tracker);
-    if (this.#causalReads.isAhead(call.required)) return NO_PRIMARY;
-    return caughtUp ? picked : { wait: 'catch-up', replicas: NO_NODES };
-  }
-
-  #pickByRoute(call: Call, caughtUp: boolean): Node | WaitReason {
-    call.detour = undefined;
-    call.boundToPrimary = false;
-    if (call.route.pool === WRITE_POOL) return this.#pickPrimary(call) ?? NO_PRIMARY;
-    const home = this.#pool(call.route.pool);
-    let pool = home;
-    for (;;) {
-      const replicas = untried(this.#cluster.view.replicas.get(pool.name) ?? NO_NODES, call);
-      if (replicas.length > 0) {
-        pool.exhausted = false;
-        return (
-          (pool === home ? undefined : this.#gate(home, call)) ?? this.#pickReplica(call, pool, replicas, caughtUp)
-        );
-      }
-      if (!pool.fallback) return this.#lastResort(call, caughtUp) ?? NO_NODE;
-      this.#fallBack(call, pool);
-      if (pool.fallback.pool === WRITE_POOL) break;
-      pool = this.#pool(pool.fallback.pool);
-    }
-    if (untried(this.#cluster.view.writers, call).length === 0) {
-      const replica = this.#lastResort(call, caughtUp);
-      if (replica) return replica;
-    }
-    const primary = mayRetry(this.#cluster.view.primaryReaders, call).length > 0 && this.#pickPrimary(call);
-    return primary ? (this.#gate(home, call) ?? this.#gate(pool, call) ?? primary) : NO_NODE;
-  }
-
-  /** Whether a call on a silent node has somewhere better to go, or like an unsent write had better wait. */
-  hasAlternative(call: Call): boolean {
-    if (call.writable) return true;
-    if (call.node && call.history?.tried.has(call.node)) return false;
-    const { replicas, writers } = this.#cluster.view;
-    const nodesOf = (pool: string): readonly Node[] => (pool === WRITE_POOL ? writers : replicas.get(pool)) ?? NO_NODES;
-    return this.chain(call.boundToPrimary ? WRITE_POOL : call.route.pool).some(
-      (pool) => untried(nodesOf(pool), call).length > 0,
-    );
+  /** `history` may be one that the call does not have yet, to learn what would become of it. */
+  pick(call: Call, history: RetryHistory | undefined, caughtUp: boolean): Decision {
+    const request = { call, history, caughtUp };
+    const decision = call.route.pool === WRITE_POOL ? this.#primaries(call) : this.#followChain(request);
+    const { required } = call;
+    if (!required || call.writable || 'wait' in decision || !decision.candidates[0]?.isPrimary) return decision;
+    if (!this.#causalReads.mayBeAhead(required.tracker)) return decision;
+    if (this.#causalReads.isAhead(required)) return NO_PRIMARY;
+    return caughtUp ? decision : { wait: 'catch-up', required, replicas: NO_NODES };
   }
 
   /** The pool, and those that it falls back to. */
   chain(pool: string): string[] {
-    const next = this.#pool(pool).fallback?.pool;
+    const next = this.#settings.pools.get(pool)?.fallback?.pool;
     return next === undefined ? [pool] : [pool, ...this.chain(next)];
   }
 
-  close(error: Error): void {
-    for (const { permits } of this.#pools.values()) permits?.close(error);
+  #followChain(request: Request): Decision {
+    const { call, history } = request;
+    const { replicas, writers, primaryReaders } = this.#cluster.view;
+    const home = replicas.get(call.route.pool);
+    if (home && !history) return this.#amongReplicas(request, home, undefined);
+    const displacedFrom: string[] = [];
+    for (const pool of this.chain(call.route.pool)) {
+      if (pool === WRITE_POOL) {
+        const untried = this.#untried(writers, request);
+        const lastResort = untried.length === 0 ? this.#lastResort(request, displacedFrom) : undefined;
+        if (lastResort || primaryReaders.every((node) => history?.tried.get(node) === 'ruled-out'))
+          return lastResort ?? NO_NODE;
+        return { ...this.#primaries(call), displacedFrom, detour: this.#describeDetour(displacedFrom) };
+      }
+      const available = this.#untried(replicas.get(pool) ?? NO_NODES, request);
+      if (available.length > 0) return this.#amongReplicas(request, available, displacedFrom);
+      displacedFrom.push(pool);
+    }
+    return this.#lastResort(request, displacedFrom.slice(0, -1)) ?? NO_NODE;
   }
 
-  #pool(name: string): PoolState {
-    return this.#pools.get(name) as PoolState;
+  /**
+   * A node that was passed over for its connection or its lag is still better than a fallback. An error that is the
+   * server's own word may be every replica's, so the last retry is saved for the primary.
+   */
+  #untried(nodes: readonly Node[], { call, history }: Request): readonly Node[] {
+    if (!history) return nodes;
+    const { last, charges, passThrough, tried } = history;
+    const lastRetry = passThrough && last.charged && charges >= this.#settings.failover.readRetries;
+    const primaryIsLeft = this.#cluster.view.writers.length > 0 && this.chain(call.route.pool).includes(WRITE_POOL);
+    if (lastRetry && primaryIsLeft && !nodes[0]?.isPrimary) return NO_NODES;
+    const untried = nodes.filter((node) => isUntried(node, call, history));
+    if (untried.length > 0 || (last.kind !== 'missing' && last.kind !== 'unanswered')) return untried;
+    return nodes.filter((node) => tried.get(node) === 'passed-over');
   }
 
-  #pickPrimary(call: Call): Node | undefined {
-    const { writable } = call;
+  #primaries({ writable, context }: Call): Decision {
     const { writers, primaryReaders } = this.#cluster.view;
     const primaries = writable ? writers : primaryReaders;
-    if (primaries.length <= 1) return primaries[0];
+    if (primaries.length === 0) return NO_PRIMARY;
+    if (primaries.length === 1 || writable || context.consistency === 'eventual') return { candidates: primaries };
     // Among several primaries, a read goes where the caller's writes are.
-    const { writer, position } = call.context.part.tracker;
-    const hasWrites = (node: Node): boolean =>
-      writer === undefined
-        ? Boolean(position && node.position && covers(node.position, position))
-        : node.name === writer;
-    const preferred = writable || call.context.consistency === 'eventual' ? NO_NODES : primaries.filter(hasWrites);
-    return this.#pool(WRITE_POOL).scheduler.pick(preferred.length > 0 ? preferred : primaries, call.context) as Node;
+    const { writer, position } = context.part.tracker;
+    const preferred = primaries.filter((node) =>
+      writer === undefined ? position && node.position && covers(node.position, position) : node.name === writer,
+    );
+    return { candidates: preferred.length > 0 ? preferred : primaries };
   }
 
-  #pickReplica(call: Call, pool: PoolState, available: readonly Node[], caughtUp: boolean): Node | WaitReason {
-    const { part } = call.context;
-    const replicas =
-      this.#settings.routing.pinReplica && part.isSession
-        ? pinnedReplica(call, pool.name, pool.scheduler, available)
-        : available;
-    const fresh = freshReplicas(call, replicas, this.#settings.consistency.mode, this.#causalReads);
-    if (fresh.length > 0) return pool.scheduler.pick(fresh, call.context) as Node;
-    if (call.required && !caughtUp) return { wait: 'catch-up', replicas };
+  #amongReplicas(request: Request, available: readonly Node[], displacedFrom: readonly string[] | undefined): Decision {
+    const { call, history, caughtUp } = request;
+    const { context } = call;
+    const { pins, tracker } = context.part;
+    const { pool } = available[0] as Node;
+    const replicas = pins?.candidates(pool, available) ?? available;
+    const required = call.unseen && pins?.unseenBy(replicas) ? call.unseen : call.required;
+    const sticks = this.#sticksToPrimary(call);
+    const fresh = sticks ? NO_NODES : required ? this.#causalReads.proven(required, replicas) : replicas;
+    if (fresh.length > 0) return { candidates: fresh, displacedFrom, detour: this.#describeDetour(displacedFrom) };
+    if (required && !caughtUp && !sticks) return { wait: 'catch-up', required, replicas };
 
-    call.detour = call.required ? "no replica has the caller's writes yet" : 'the caller sticks to the primary';
-    const primary = this.#pickPrimary(call);
-    call.boundToPrimary = primary !== undefined;
-    if (primary) return (call.required && this.#gate(pool, call)) ?? primary;
-    if (part.isSession) return NO_PRIMARY;
-    const node = replicas.reduce((best, other) => (isAhead(other, best) ? other : best));
-    call.detour = 'the primary is gone, and this replica is the most advanced';
-    this.#events.publish('debug', 'read:unproven', { node: node.name }, 'a read may miss an earlier write');
-    return node;
+    // No write of the caller's is at stake, so a pool without a fallback keeps the read, and its error.
+    if (history?.last.kind === 'missing' && !this.chain(pool).includes(WRITE_POOL)) return { candidates: replicas };
+    const primaries = this.#primaries(call);
+    if (!('wait' in primaries)) {
+      if (sticks) return { ...primaries, displacedFrom, detour: 'the caller sticks to the primary' };
+      const detour = "no replica has the caller's writes yet";
+      return { ...primaries, displacedFrom: [...(displacedFrom ?? []), pool], detour };
+    }
+    if ((required?.tracker ?? tracker).strict) return NO_PRIMARY;
+    const mostAdvanced = replicas.reduce((best, other) => (isAhead(other, best) ? other : best));
+    const detour = 'the primary is gone, and this replica is the most advanced';
+    return { candidates: [mostAdvanced], displacedFrom, detour, unproven: true };
+  }
+
+  /** Because it asked to, or because time stands in for positions. */
+  #sticksToPrimary({ required, context: { consistency, part } }: Call): boolean {
+    const { tracker } = part;
+    if (tracker.blank || consistency === 'eventual') return false;
+    if (tracker.pinned) return true;
+    return !required && (consistency ?? this.#settings.consistency.mode) !== 'eventual' && tracker.sticky;
   }
 
   /** Better than failing: a replica that is slow to answer, has failed this call once, or is alive within its ban. */
-  #lastResort(call: Call, caughtUp: boolean): Node | WaitReason | undefined {
+  #lastResort(request: Request, displacedFrom: readonly string[]): Decision | undefined {
+    const { call, history } = request;
     const chain = this.chain(call.route.pool);
-    const { primaryReaders } = this.#cluster.view;
-    const primaryIsGone = chain.includes(WRITE_POOL) && primaryReaders.length === 0;
+    const primaries = chain.includes(WRITE_POOL) ? this.#cluster.view.primaryReaders : undefined;
     // A primary that is merely read-only is as good for a read as any.
-    const primaryAnswers = untried(primaryReaders, call).some(({ health }) => !health.suspect);
-    if (chain.includes(WRITE_POOL) && primaryAnswers) return undefined;
+    if (primaries?.some((node) => !node.health.suspect && isUntried(node, call, history))) return undefined;
     const mayServe = (node: Node): boolean =>
-      node.state === 'up' ? node.health.report !== undefined : primaryIsGone && isAliveInBan(node);
-    for (const name of chain.filter((pool) => pool !== WRITE_POOL)) {
-      const nodes = mayRetry(
-        this.#cluster.nodes.filter((node) => node.pool === name && mayServe(node)),
-        call,
-      );
+      history?.tried.get(node) !== 'ruled-out' &&
+      (node.state === 'up' ? node.health.report !== undefined : primaries?.length === 0 && isAliveInBan(node));
+    for (const pool of chain.filter((name) => name !== WRITE_POOL)) {
+      const nodes = this.#cluster.nodes.filter((node) => node.pool === pool && mayServe(node));
       const answering = nodes.filter(({ health }) => !health.suspect);
-      if (nodes.length > 0)
-        return this.#pickReplica(call, this.#pool(name), answering.length > 0 ? answering : nodes, caughtUp);
+      const passed = displacedFrom.slice(0, chain.indexOf(pool));
+      if (nodes.length > 0) return this.#amongReplicas(request, answering.length > 0 ? answering : nodes, passed);
     }
     return undefined;
   }
 
-  #fallBack(call: Call, pool: PoolState): void {
-    const members = this.#cluster.nodes.filter((node) => node.pool === pool.name);
-    if (members.length === 0) return;
-    call.detour = `no replica of "${pool.name}" is available`;
-    if (pool.exhausted) return;
-    pool.exhausted = true;
-    const reason = members.map(describeTrouble).join('; ');
-    this.#events.publish('warn', 'fallback', { pool: pool.name, reason }, 'a pool has no replica left');
-  }
-
-  #gate({ permits }: PoolState, call: Call): WaitReason | undefined {
-    return permits && !permits.tryTake(call) ? { wait: 'permit', permits } : undefined;
+  #describeDetour(displacedFrom: readonly string[] | undefined): string | undefined {
+    const pool = displacedFrom?.findLast((name) => this.#cluster.nodes.some((node) => node.pool === name));
+    return pool && `no replica of "${pool}" is available`;
   }
 }
 
-function untried(nodes: readonly Node[], { history }: Call): readonly Node[] {
-  return history ? nodes.filter((node) => !history.tried.has(node)) : nodes;
-}
-
-function mayRetry(nodes: readonly Node[], { history }: Call): readonly Node[] {
-  return history ? nodes.filter((node) => history.tried.get(node) !== 'ruled-out') : nodes;
+/** A read that found no room asks for it from then on, and leaves half of a primary's connections to the writes. */
+export function isUntried(node: Node, { context }: Call, history: RetryHistory | undefined): boolean {
+  if (history?.last.kind !== 'no-room') return !history?.tried.has(node);
+  if (node === history.last.node || (history.tried.get(node) ?? 'passed-over') !== 'passed-over') return false;
+  if (node.isPrimary && node.load.inFlight >= node.settings.limits.max / 2) return false;
+  return node.connections(context.variant).hasRoom;
 }
 
 function isAliveInBan({ state, health, diverged }: Node): boolean {

@@ -1,4 +1,5 @@
 import { outsideScopes } from '../../base/async-context.js';
+import { holdAwakeClock, releaseAwakeClock } from '../../base/clock.js';
 import { hasCode } from '../../base/errors.js';
 import { WaitQueue } from '../../base/wait-queue.js';
 import type { PoolLimits } from '../../config/settings.js';
@@ -6,21 +7,15 @@ import type { Connection } from '../../engines/connection.js';
 import { SettingList } from '../../engines/setting-list.js';
 import type { ConnectionPool } from '../connection-pool.js';
 import type { Lease } from '../lease.js';
-import {
-  PipelinedConnection,
-  type PipelinedConnectionHost,
-  type PipelinedRead,
-  TICK_MS,
-} from './pipelined-connection.js';
+import type { LeasedConnection } from '../leased-connection.js';
+import { MAX_BACKLOG_MS, PIPELINE_TICK_MS } from '../time-limits.js';
+import { PipelinedConnection, type PipelinedConnectionHost, type PipelinedRead } from './pipelined-connection.js';
 
 const MAX_DEPTH = 64;
-/** Another connection is taken when a read would wait this much longer than a round trip. */
-const MAX_BACKLOG_MS = 2;
 
 export interface PipelineHost {
   roundTripMs(): number;
-  /** Removes what earlier callers set on the connection. */
-  clean(connection: Connection): Promise<void>;
+  own(lease: Lease<Connection>): LeasedConnection;
 }
 
 /**
@@ -81,7 +76,7 @@ export class Pipeline {
   /** After the pool was closed, which has failed the reads in flight. */
   close(error: Error): void {
     this.#maxConnections = 0;
-    clearInterval(this.#ticker);
+    this.#stopTicker();
     for (const read of this.#queue.drain()) read.refuse(error);
   }
 
@@ -95,10 +90,12 @@ export class Pipeline {
         if (hasCode(error, 'POOL_TIMEOUT') && this.#queue.size > 0) this.#openConnection();
         else this.#reissueStranded();
       },
-      grant: (lease) => {
+      grant: (granted) => {
+        const lease = this.#host.own(granted);
         const { connection } = lease;
         if (!connection.canPipeline) this.#maxConnections = 0;
-        const cleaned = connection.settings === SettingList.EMPTY ? Promise.resolve() : this.#host.clean(connection);
+        const cleaned =
+          connection.settings === SettingList.EMPTY ? Promise.resolve() : lease.applySettings(SettingList.EMPTY);
         cleaned
           .then(
             () => this.#addConnection(lease),
@@ -112,14 +109,17 @@ export class Pipeline {
     });
   }
 
-  #addConnection(lease: Lease<Connection>): void {
+  #addConnection(lease: LeasedConnection): void {
     if (this.#maxConnections === 0) {
-      lease.release();
+      void lease.release();
       return;
     }
     const pipelined = new PipelinedConnection(lease, this.#connectionHost);
     this.#connections.push(pipelined);
-    this.#ticker ??= outsideScopes(() => setInterval(() => this.#tick(), TICK_MS).unref());
+    if (!this.#ticker) {
+      holdAwakeClock();
+      this.#ticker = outsideScopes(() => setInterval(() => this.#tick(), PIPELINE_TICK_MS).unref());
+    }
     this.#refill(pipelined);
   }
 
@@ -135,14 +135,18 @@ export class Pipeline {
   }
 
   #tick(): void {
-    const stallTicks = 1 + Math.floor((2 * this.#host.roundTripMs()) / TICK_MS);
+    const blockedMs = 2 * (PIPELINE_TICK_MS + this.#host.roundTripMs());
     for (const pipelined of this.#connections) {
-      if (!pipelined.tick(pipelined.depth === 0 ? 1 : stallTicks)) continue;
+      if (pipelined.quietMs <= (pipelined.depth === 0 ? PIPELINE_TICK_MS : blockedMs)) continue;
       if (pipelined.depth === 0) this.#endConnection(pipelined);
       else pipelined.unblock();
     }
     this.#reissueStranded();
-    if (this.#connections.length > 0) return;
+    if (this.#connections.length === 0) this.#stopTicker();
+  }
+
+  #stopTicker(): void {
+    if (this.#ticker) releaseAwakeClock();
     clearInterval(this.#ticker);
     this.#ticker = undefined;
   }

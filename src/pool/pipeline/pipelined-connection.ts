@@ -1,12 +1,9 @@
-import { nowMs } from '../../base/clock.js';
+import { awakeMs, nowMs } from '../../base/clock.js';
 import type { Done } from '../../engines/command.js';
 import type { Connection } from '../../engines/connection.js';
 import type { SpeedProfile } from '../../routing/speed-profile.js';
-import type { Lease } from '../lease.js';
+import type { LeasedConnection } from '../leased-connection.js';
 import { WriteBatch } from './write-batch.js';
-
-export const TICK_MS = 10;
-const CANCEL_TIMEOUT_MS = 2000;
 
 /** A read that may share a connection. None of these may throw. */
 export interface PipelinedRead {
@@ -34,92 +31,81 @@ export interface PipelinedConnectionHost {
 
 /** One leased connection with several reads in flight. */
 export class PipelinedConnection {
-  /** It takes no more reads, and goes back to the pool after its last. */
-  closing = false;
-  readonly #lease: Lease<Connection>;
+  readonly #lease: LeasedConnection;
   readonly #host: PipelinedConnectionHost;
-  readonly #sent: InFlightRead[] = [];
+  readonly #inFlight: InFlightRead[] = [];
   readonly #batch: WriteBatch;
-  /** When the read at the front began to be served. */
-  #frontSinceMs = 0;
+  /** It takes no more reads, and goes back to the pool after its last. */
+  #closing = false;
+  /** When the read at the front began to be served, or the last one was answered. */
+  #quietSinceAwakeMs = awakeMs();
   #serviceMs = 0;
-  /** Ticks in which nothing was answered. */
-  #quietTicks = 0;
-  #cancelling = false;
 
-  constructor(lease: Lease<Connection>, host: PipelinedConnectionHost) {
+  constructor(lease: LeasedConnection, host: PipelinedConnectionHost) {
     this.#lease = lease;
     this.#host = host;
-    this.#batch = new WriteBatch(lease.connection.socket, () => this.#sent.length);
+    this.#batch = new WriteBatch(lease.connection.socket, () => this.#inFlight.length);
     lease.connection.setPipelined(true);
   }
 
   get depth(): number {
-    return this.#sent.length;
+    return this.#inFlight.length;
   }
 
   /** How long a read that is sent now can expect to wait. */
   get backlogMs(): number {
-    return this.#sent.length * this.#serviceMs;
+    return this.#inFlight.length * this.#serviceMs;
+  }
+
+  get quietMs(): number {
+    return awakeMs() - this.#quietSinceAwakeMs;
   }
 
   get open(): boolean {
-    return !this.closing && !this.#lease.retired;
+    return !this.#closing && !this.#lease.retired;
   }
 
   add(read: PipelinedRead): void {
     const sent: InFlightRead = { read, profile: read.profile };
     this.#batch.add();
     if (!read.sendOn(this.#lease.connection, (error, answer) => this.#answer(sent, error, answer))) return;
-    if (this.#sent.push(sent) > 1) return;
-    this.#frontSinceMs = nowMs();
-    this.#quietTicks = 0;
-  }
-
-  /** Returns whether it has been quiet for `limit` ticks. Ticks, unlike time, do not run during a stall of our own. */
-  tick(limit: number): boolean {
-    return ++this.#quietTicks > limit;
+    this.#lease.begin();
+    if (this.#inFlight.push(sent) === 1) this.#quietSinceAwakeMs = awakeMs();
   }
 
   /** Frees the reads behind a slow one, and stops that one too if nobody waits for it. */
   unblock(): void {
-    this.closing = true;
-    for (const sent of this.#sent.slice(1)) {
+    this.#closing = true;
+    for (const sent of this.#inFlight.slice(1)) {
       const { read } = sent;
       sent.read = undefined;
       if (read && !read.abandoned) read.reissue();
     }
-    if (this.#cancelling || this.#sent[0]?.read?.abandoned === false) return;
-    this.#cancelling = true;
-    const { connection } = this.#lease;
-    void connection.cancel(AbortSignal.timeout(CANCEL_TIMEOUT_MS)).then(() => {
-      connection.destroy(new Error('Closed after a cancelled read'));
-      this.#lease.discard();
-    });
+    if (this.#inFlight[0]?.read?.abandoned !== false) void this.#lease.cancel();
   }
 
   /** Only when it is empty. */
   end(): void {
-    this.closing = true;
-    const { connection } = this.#lease;
+    this.#closing = true;
     this.#batch.flush();
-    connection.setPipelined(false);
-    if (this.#cancelling || connection.inTransaction) this.#lease.discard();
-    else this.#lease.release();
+    this.#lease.connection.setPipelined(false);
+    void this.#lease.release();
   }
 
   #answer(sent: InFlightRead, error: Error | undefined, answer: unknown): void {
     // An error, or a statement sent again, can arrive out of turn.
-    if (this.#sent[0] === sent) this.#sent.shift();
-    else this.#sent.splice(this.#sent.indexOf(sent), 1);
+    if (this.#inFlight[0] === sent) this.#inFlight.shift();
+    else this.#inFlight.splice(this.#inFlight.indexOf(sent), 1);
+    const { connection } = this.#lease;
     const atMs = nowMs();
-    // A stall of our own says nothing of the statement's speed.
-    const servedMs = Math.min(atMs - this.#frontSinceMs, (this.#quietTicks + 1) * TICK_MS);
-    this.#frontSinceMs = atMs;
-    this.#quietTicks = 0;
+    const servedMs = awakeMs(atMs) - this.#quietSinceAwakeMs;
+    this.#quietSinceAwakeMs += servedMs;
     this.#serviceMs += (servedMs - this.#serviceMs) / 128;
-    sent.profile.record(servedMs - this.#host.roundTripMs(), atMs);
-    sent.read?.onAnswer(this.#lease.connection, error, answer, atMs);
+    this.#lease.end();
+    // Only a read that has proved slow can outlast its connection for long.
+    if (connection.dead && this.#closing) this.#lease.cancelOrphan();
+    if (!connection.dead) sent.profile.record(servedMs - this.#host.roundTripMs(), atMs);
+    sent.read?.onAnswer(connection, error, answer, atMs);
     this.#batch.review();
     this.#host.onReadEnded(this);
   }

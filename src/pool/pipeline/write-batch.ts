@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
+import { MAX_BATCH_HOLD_MS } from '../time-limits.js';
 
 /** With fewer reads than this at the server, holding more back could leave it idle. */
 const MIN_AT_SERVER = 4;
-const MAX_HOLD_MS = 1;
 
 /**
  * Lets the reads of one pipelined connection share system calls, which cost more than anything else here. They are held back to the
@@ -44,6 +44,6 @@ export class WriteBatch {
     this.#reviewDue = false;
     const atServer = this.#depth() - this.#held;
     if (this.#held === 0 || atServer < MIN_AT_SERVER || atServer <= this.#held) this.flush();
-    else this.#timer ??= setTimeout(this.flush, MAX_HOLD_MS).unref();
+    else this.#timer ??= setTimeout(this.flush, MAX_BATCH_HOLD_MS).unref();
   };
 }

@@ -1,0 +1,89 @@
+import { awakeMs, nowMs } from '../base/clock.js';
+import type { IndexedSet } from '../base/indexed-set.js';
+import type { Cluster } from '../cluster/cluster.js';
+import type { Node } from '../cluster/node/node.js';
+import type { Attempt } from './attempt.js';
+import type { Recovery } from './recovery.js';
+import { OVERDUE_MS, OVERDUE_ROUND_TRIPS, STUCK_POOL_FALLBACK_MS, STUCK_POOL_MS } from './time-limits.js';
+
+/** Reads that one round sends to a fallback. They count in its load only once they have started there. */
+const MAX_FALLBACKS_PER_ROUND = 4;
+
+/** Looks over the attempts in progress, and takes those that get nowhere to a node that can serve them. */
+export class Watchdog {
+  readonly #cluster: Cluster;
+  readonly #attempts: IndexedSet<Attempt>;
+  readonly #recovery: Recovery;
+
+  constructor(cluster: Cluster, attempts: IndexedSet<Attempt>, recovery: Recovery) {
+    this.#cluster = cluster;
+    this.#attempts = attempts;
+    this.#recovery = recovery;
+  }
+
+  check(): void {
+    const atMs = nowMs();
+    const atAwakeMs = awakeMs(atMs);
+    for (const node of this.#cluster.nodes) this.#probeIfOverdue(node, atMs);
+    const attempts = this.#attempts.toArray();
+    const queued: Attempt[] = [];
+    for (const attempt of attempts) {
+      const { health } = attempt.node;
+      if (health.suspect || (health.ban && !health.ban.manual && health.passes === 0))
+        this.#leaveSilentNode(attempt, atMs);
+      else if (attempt.waitsForRoom && !attempt.call.writable) queued.push(attempt);
+    }
+    if (queued.length > 0) this.#leaveStuckPools(queued, atAwakeMs);
+  }
+
+  #probeIfOverdue(node: Node, atMs: number): void {
+    const { load, health } = node;
+    if (health.suspect || health.ban) return;
+    if (!load.isOverdue(atMs, OVERDUE_MS + OVERDUE_ROUND_TRIPS * (health.latencyMs ?? 0))) return;
+    const monitor = this.#cluster.monitor(node);
+    if (!monitor.probing) monitor.probeSoon();
+  }
+
+  /** A read starts from nothing elsewhere, so it sits out a silence for as long as it had run before. */
+  #leaveSilentNode(attempt: Attempt, atMs: number): void {
+    const { node, call, write, sent } = attempt;
+    if ((write && sent) || atMs - node.load.answeredAtMs < attempt.ranAliveMs) return;
+    const error = silenceOf(node);
+    // An unsent write had better wait for a primary, whichever that will be.
+    const waitsForPrimary = call.writable && node.isPrimary;
+    if (waitsForPrimary || this.#recovery.alternatives(call, attempt.historyAfter('silent', error)).length > 0)
+      attempt.abandon('silent', error);
+  }
+
+  #leaveStuckPools(queued: Attempt[], atAwakeMs: number): void {
+    const oldestFirst = queued
+      .filter(({ node: { load }, startedAtAwakeMs }) => {
+        const waitedMs = atAwakeMs - Math.max(startedAtAwakeMs, load.grantedAtAwakeMs);
+        if (waitedMs >= STUCK_POOL_MS) load.stuckSinceAwakeMs ??= atAwakeMs;
+        return load.stuckSinceAwakeMs !== undefined;
+      })
+      .sort((a, b) => a.startedAtAwakeMs - b.startedAtAwakeMs);
+    // Where the oldest few find no room, the thousands behind them are not asked.
+    const staying = new Map<Node, number>();
+    let fallbacks = 0;
+    for (const attempt of oldestFirst) {
+      const { node, call } = attempt;
+      const stayed = staying.get(node) ?? 0;
+      if (stayed >= node.settings.limits.max) continue;
+      const error = noRoomAt(node);
+      const [other] = this.#recovery.alternatives(call, attempt.historyAfter('no-room', error));
+      const stuckMs = atAwakeMs - (node.load.stuckSinceAwakeMs ?? atAwakeMs);
+      const mayFallBack = stuckMs >= STUCK_POOL_FALLBACK_MS && fallbacks < MAX_FALLBACKS_PER_ROUND;
+      if (other && (other.pool === node.pool || (mayFallBack && ++fallbacks))) attempt.abandon('no-room', error);
+      else staying.set(node, stayed + 1);
+    }
+  }
+}
+
+function silenceOf({ name }: Node): Error {
+  return new Error(`${name} has stopped answering`);
+}
+
+function noRoomAt({ name }: Node): Error {
+  return new Error(`no connection to ${name} comes free`);
+}
