@@ -78,6 +78,10 @@ export class Lexer {
     this.mode = mode;
   }
 
+  get inExecutableComment(): boolean {
+    return this.executableCommentAt !== undefined;
+  }
+
   next(): Token {
     this.last = this.read();
     return this.last;
