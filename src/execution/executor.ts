@@ -18,6 +18,7 @@ import type { Permit } from './selection/fallback-limiter.js';
 import { NodeFinder } from './selection/node-finder.js';
 import { NodeSelector } from './selection/node-selector.js';
 import type { Services } from './services.js';
+import { SilentConnections } from './silent-connections.js';
 import { Watchdog } from './watchdog.js';
 
 export interface HoldRequest {
@@ -44,15 +45,16 @@ export class Executor {
   readonly #host: AttemptHost;
 
   constructor(services: Services, causalReads: CausalReads, schedulerFor: (pool: string) => Scheduler) {
-    const { settings, cluster, events, activeCalls, commandFor } = services;
+    const { settings, engine, cluster, events, activeCalls, commandFor } = services;
     const attempts = new IndexedSet<Attempt>();
+    const silentConnections = new SilentConnections(cluster, engine, settings.failover.readRetries);
     this.#services = services;
     this.#causalReads = causalReads;
     this.#balancer = new Balancer(cluster, events, settings, schedulerFor);
     this.selector = new NodeSelector(cluster, causalReads, settings);
     this.finder = new NodeFinder(cluster, this.selector, this.#balancer, causalReads, settings);
     this.#recovery = new Recovery(services, this.selector, causalReads);
-    this.watchdog = new Watchdog(cluster, attempts, this.#recovery);
+    this.watchdog = new Watchdog(cluster, attempts, this.#recovery, silentConnections);
     this.#host = {
       prepare: settings.prepare,
       pipeline: settings.pipeline,

@@ -4,6 +4,7 @@ import type { Cluster } from '../cluster/cluster.js';
 import type { Node } from '../cluster/node/node.js';
 import type { Attempt } from './attempt.js';
 import type { Recovery } from './recovery.js';
+import type { SilentConnections } from './silent-connections.js';
 import { OVERDUE_MS, OVERDUE_ROUND_TRIPS, STUCK_POOL_FALLBACK_MS, STUCK_POOL_MS } from './time-limits.js';
 
 /** Reads that one round sends to a fallback. They count in its load only once they have started there. */
@@ -14,11 +15,13 @@ export class Watchdog {
   readonly #cluster: Cluster;
   readonly #attempts: IndexedSet<Attempt>;
   readonly #recovery: Recovery;
+  readonly #silentConnections: SilentConnections;
 
-  constructor(cluster: Cluster, attempts: IndexedSet<Attempt>, recovery: Recovery) {
+  constructor(cluster: Cluster, attempts: IndexedSet<Attempt>, recovery: Recovery, silent: SilentConnections) {
     this.#cluster = cluster;
     this.#attempts = attempts;
     this.#recovery = recovery;
+    this.#silentConnections = silent;
   }
 
   check(): void {
@@ -34,6 +37,7 @@ export class Watchdog {
       else if (attempt.waitsForRoom && !attempt.call.writable) queued.push(attempt);
     }
     if (queued.length > 0) this.#leaveStuckPools(queued, atAwakeMs);
+    this.#silentConnections.check(attempts, atAwakeMs);
   }
 
   #probeIfOverdue(node: Node, atMs: number): void {

@@ -18,20 +18,12 @@ export interface NodePoolHost {
 export class NodePool {
   readonly pool: ConnectionPool<Connection>;
   readonly pipeline: Pipeline;
-  readonly #max: number;
   readonly #leaseHost: LeaseHost;
 
   constructor(name: string, limits: PoolLimits, { open, setUp, roundTripMs }: NodePoolHost) {
-    this.#max = limits.max;
     this.#leaseHost = { orphans: new OrphanedStatements(), readyTimeoutMs: limits.connectTimeoutMs, setUp };
     this.pool = new ConnectionPool(name, limits, open);
     this.pipeline = new Pipeline(this.pool, limits, { roundTripMs, own: (lease) => this.own(lease) });
-  }
-
-  /** A caller would get a connection without queueing. */
-  get hasRoom(): boolean {
-    const { total, idle, waiting } = this.pool.counts();
-    return waiting === 0 && total - idle < this.#max;
   }
 
   /** Every lease of the pool goes through here, and is not touched again. */

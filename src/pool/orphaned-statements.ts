@@ -54,8 +54,7 @@ export class OrphanedStatements {
 
   async #cancel(connections: readonly Connection[], signal: AbortSignal): Promise<void> {
     const cancel = async (connection: Connection): Promise<void> => {
-      await connection.cancel(signal);
-      if (!signal.aborted) this.#orphanedAtMs.delete(connection);
+      if (await connection.cancel(signal)) this.#orphanedAtMs.delete(connection);
     };
     await Promise.all(connections.map(cancel));
   }

@@ -174,12 +174,11 @@ export class WriteTracker {
 
   /** Undefined if an earlier write, made beside this one or on another primary, may lie beyond it. */
   #withEarlierWrites(node: string, { position, askedAtMs }: WritePosition): Position | undefined {
-    const { placed, unplacedSinceMs } = this;
-    if (unplacedSinceMs !== undefined)
-      return unplacedSinceMs < askedAtMs && this.writer === node ? position : undefined;
-    if (!placed) return position;
-    const merged = merge(position, placed);
-    return covers(merged, position) && covers(merged, placed) ? merged : undefined;
+    const { position: earlier, unplacedSinceMs } = this;
+    if (unplacedSinceMs !== undefined && (unplacedSinceMs >= askedAtMs || this.writer !== node)) return undefined;
+    if (!earlier) return position;
+    const merged = merge(position, earlier);
+    return covers(merged, position) && covers(merged, earlier) ? merged : undefined;
   }
 
   #inWindow(): boolean {

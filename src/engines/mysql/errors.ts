@@ -1,14 +1,10 @@
-import type { Engine } from '../engine.js';
 import type { FailureKind } from '../failure-kind.js';
-import { isNetworkError } from '../socket.js';
 
 const SERVER_SHUTDOWN = 1053;
 /** Killed (MariaDB, MySQL), or closed for idling. */
 const DROPPED = new Set([1927, 3169, 4031]);
 /** The server's `read_only`, a read-only transaction, and InnoDB's read-only mode. */
 const READ_ONLY = new Set([1290, 1792, 1836]);
-/** Too many connections: in all, for this user, or by the user's resource limit. */
-const BUSY = new Set([1040, 1203, 1226]);
 /** The server closes the connection after it, but has not run the statement. */
 const PACKET_TOO_LARGE = 1153;
 /** A Galera node outside the quorum. */
@@ -45,10 +41,4 @@ export function diagnose(error: Error, dead: boolean): FailureKind {
   if (DAMAGED.has(errno)) return 'damaged';
   // 1290 stands for any server option that forbids a statement.
   return READ_ONLY.has(errno) && (errno !== 1290 || /read.only/.test(error.message)) ? 'read-only' : 'statement';
-}
-
-export function diagnoseConnect(error: NodeJS.ErrnoException): ReturnType<Engine['diagnoseConnect']> {
-  const errno = errorNumber(error);
-  if (errno !== undefined) return BUSY.has(errno) ? 'busy' : errno === SERVER_SHUTDOWN ? 'lost' : 'refused';
-  return isNetworkError(error) || error.code === 'PROTOCOL_CONNECTION_LOST' ? 'lost' : 'refused';
 }

@@ -1,6 +1,4 @@
-import type { Engine } from '../engine.js';
 import type { FailureKind } from '../failure-kind.js';
-import { isNetworkError } from '../socket.js';
 
 const RECOVERY_CONFLICTS = new Set(['40001', '40P01', '57P04']);
 /** Terminated by an administrator, or for idling inside or outside a transaction, or for too long a transaction. */
@@ -33,11 +31,4 @@ export function diagnose(error: Error, dead: boolean): FailureKind {
   if (MISSING.has(state) || MISSING_ROUTINES.has(routine)) return 'missing';
   if (DAMAGED.test(state)) return 'damaged';
   return NEEDS_PRIMARY.has(state) && routine !== 'RevalidateCachedQuery' ? 'needs-primary' : 'statement';
-}
-
-export function diagnoseConnect(error: Error): ReturnType<Engine['diagnoseConnect']> {
-  const state = sqlState(error);
-  if (state === '53300') return 'busy';
-  if (state !== undefined) return /^(57|08)/.test(state) ? 'lost' : 'refused';
-  return isNetworkError(error) || /^Connection terminated|^timeout expired/.test(error.message) ? 'lost' : 'refused';
 }

@@ -82,7 +82,7 @@ export class Balancer {
     const { scheduler, slowNodes } = this.#pool(first.pool);
     let preferred = candidates;
     if (candidates.some(wasStuck)) {
-      const others = candidates.filter((node) => !wasStuck(node) || node.connections(context.variant).hasRoom);
+      const others = candidates.filter((node) => !wasStuck(node) || node.connections(context.variant).pool.hasRoom);
       if (others.length > 0) preferred = others;
     }
     return scheduler.pick(slowNodes?.narrow(preferred, awakeMs()) ?? preferred, context) as Node;

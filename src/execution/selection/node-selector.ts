@@ -180,7 +180,7 @@ export function isUntried(node: Node, { context }: Call, history: RetryHistory |
   if (history?.last.kind !== 'no-room') return !history?.tried.has(node);
   if (node === history.last.node || (history.tried.get(node) ?? 'passed-over') !== 'passed-over') return false;
   if (node.isPrimary && node.load.inFlight >= node.settings.limits.max / 2) return false;
-  return node.connections(context.variant).hasRoom;
+  return node.connections(context.variant).pool.hasRoom;
 }
 
 function isAliveInBan({ state, health, diverged }: Node): boolean {
