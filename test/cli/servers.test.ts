@@ -1,6 +1,5 @@
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import type { Finding } from '../../src/cli/doctor/finding.js';
 import { findProgram } from '../../tools/servers/host/find-programs.js';
 import { copyFolder, makeFolder } from '../../tools/servers/host/folders.js';
 import { reservePort } from '../../tools/servers/host/ports.js';
@@ -10,23 +9,10 @@ import { postgresProgram } from '../../tools/servers/postgres/binaries.js';
 import { start } from '../package/run.js';
 import { nextId } from '../support/traffic.js';
 import { useCluster } from '../support/use-cluster.js';
-import { binPath, cli, configFile, envOf, saved } from './cli.js';
-
-async function doctorOn(file: string, ...args: string[]) {
-  const { code, stdout } = await cli(['doctor', '--json', '--config', file, ...args]);
-  const { healthy, findings }: { healthy: boolean; findings: Finding[] } = JSON.parse(stdout);
-  expect(code).toBe(healthy ? 0 : 1);
-  const remedies = findings.map(({ remedy }) => remedy);
-  return { healthy, findings, remedies, found: findings.map(({ node, code }) => `${node} ${code}`) };
-}
-
-/** The SQL in a remedy, so that a test can follow the advice. */
-function advised(remedy: string | undefined) {
-  return /\b(GRANT|SELECT|SET GLOBAL|START|ALTER) .*;/.exec(remedy ?? '')?.[0] ?? 'no SQL in the remedy';
-}
+import { advised, binPath, cli, cliInProcess, configFile, doctorOn, envOf, saved } from './cli.js';
 
 function untilAllAnswer(file: string) {
-  const answer = async () => !(await cli(['status', '-c', file])).stdout.includes('blacklisted');
+  const answer = async () => !(await cliInProcess(['status', '-c', file])).stdout.includes('blacklisted');
   return waitFor(answer, { timeoutMs: 40_000, what: 'the server to start' });
 }
 
@@ -69,7 +55,7 @@ describe.each(ENGINES)('%s', (engine) => {
       await replicas[1].disconnectReplication();
       await write();
       await primary.setReadOnly(true);
-      const { code, stdout } = await cli(['status', '-c', await configFile(fixture.cluster)]);
+      const { code, stdout } = await cliInProcess(['status', '-c', await configFile(fixture.cluster)]);
       expect(code).toBe(1);
       expect(stdout).toMatch(/^primary .* read-only$/m);
       expect(stdout).toMatch(/^replica1 .* blacklisted +- +- +.*ECONNRE/m);
@@ -80,7 +66,10 @@ describe.each(ENGINES)('%s', (engine) => {
       await fixture.cluster.replicas[0].pauseReplay();
       await write();
       const stdout = expect.stringMatching(/^replica1 .* (replay is paused|replication has stopped)$/m);
-      expect(await cli(['status', '-c', await configFile(fixture.cluster)])).toMatchObject({ code: 1, stdout });
+      expect(await cliInProcess(['status', '-c', await configFile(fixture.cluster)])).toMatchObject({
+        code: 1,
+        stdout,
+      });
     });
 
     test('--watch follows a fault until it is interrupted', async () => {
@@ -104,7 +93,7 @@ describe.each(ENGINES)('%s', (engine) => {
       b: { replication: { write: primary.node } },
     };
     const file = await configFile(fixture.cluster, { replication: undefined, shards, pool: { max: 200 } });
-    const { stdout } = await cli(['status', '-c', file]);
+    const { stdout } = await cliInProcess(['status', '-c', file]);
     expect(stdout).toMatch(/^SHARD +NODE .*\na +primary .*\na +replica1 .*\nb +primary .*\n$/);
     expect((await doctorOn(file)).findings).toMatchObject([
       { shard: 'a', node: 'primary', code: 'pool-too-large', problem: expect.stringContaining('402') },
@@ -117,7 +106,7 @@ describe.each(ENGINES)('%s', (engine) => {
       const read = [...replicas.map(({ node }) => node), { ...primary.node, name: 'twin' }];
       const file = await configFile(fixture.cluster, { ssl: { ca }, replication: { write: primary.node, read } });
       const stdout = 'ok       primary\nok       replica1\nok       replica2\nok       twin\n\nNo problems found.\n';
-      expect(await cli(['doctor', '-c', file])).toEqual({ code: 0, stdout, stderr: '' });
+      expect(await cliInProcess(['doctor', '-c', file])).toEqual({ code: 0, stdout, stderr: '' });
     });
 
     test('nodes that are down or silent', async () => {
@@ -125,7 +114,7 @@ describe.each(ENGINES)('%s', (engine) => {
       for (const { hop } of [primary, replicas[0]]) hop.cut();
       replicas[1].hop.freeze();
       const file = await configFile(fixture.cluster, { pool: { connectTimeoutMs: 500 } });
-      const { code, stdout } = await cli(['doctor', '-c', file]);
+      const { code, stdout } = await cliInProcess(['doctor', '-c', file]);
       expect(code).toBe(1);
       expect(stdout).toMatch(`primary: It cannot be reached at 127.0.0.1:${primary.port}`);
       expect(stdout).toMatch(/^error +replica1: .*\n +Fix: Start the server/m);
@@ -272,7 +261,8 @@ describe.each(ENGINES)('%s', (engine) => {
       const options = JSON.stringify(fixture.cluster.config());
       const health = "{ timeoutMs: 10000, check: (_, node) => node.name !== 'replica2' }";
       const file = await saved('db.mjs', `export default { ...${options}, health: ${health} };`);
-      expect((await doctorOn(file)).found).toEqual(['replica2 check-failed']);
+      const { findings } = JSON.parse((await cli(['doctor', '--json', '-c', file])).stdout);
+      expect(findings).toMatchObject([{ node: 'replica2', code: 'check-failed' }]);
     });
 
     test('Redis that answers, refuses the login, or is down', async () => {
