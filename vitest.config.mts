@@ -33,7 +33,7 @@ export default defineConfig({
           name: 'deployments',
           include: [DEPLOYMENTS],
           exclude: [UNIT, '**/node_modules/**'],
-          globalSetup: ['test/support/global-setup.ts'],
+          globalSetup: ['test/support/global-setup-deployments.ts'],
           testTimeout: 120_000,
           // A first run installs packages in its hooks.
           hookTimeout: 600_000,

@@ -4,7 +4,7 @@ import { findProgram } from '../../tools/servers/host/find-programs.js';
 import { copyFolder, makeFolder } from '../../tools/servers/host/folders.js';
 import { reservePort } from '../../tools/servers/host/ports.js';
 import { APP, ENGINES, type Engine, startCluster, startRedis, waitFor } from '../../tools/servers/index.js';
-import { mariadbTemplate, STORAGE_OPTIONS } from '../../tools/servers/mariadb/template.js';
+import { MARIADB, STORAGE_OPTIONS } from '../../tools/servers/mysql/mariadb.js';
 import { postgresProgram } from '../../tools/servers/postgres/binaries.js';
 import { start } from '../package/run.js';
 import { nextId } from '../support/traffic.js';
@@ -281,7 +281,7 @@ describe.each(ENGINES)('%s', (engine) => {
 
 test('doctor on MariaDB without a binary log', async () => {
   const [folder, { port, release }] = await Promise.all([makeFolder('unlogged'), reservePort()]);
-  await copyFolder(await mariadbTemplate(), join(folder, 'data'));
+  await copyFolder(await MARIADB.template(), join(folder, 'data'));
   const args = [`--datadir=${folder}/data`, `--socket=${folder}/sock`, `--port=${port}`, '--bind-address=127.0.0.1'];
   const daemon = await (await findProgram('mariadbd')).start(['--no-defaults', ...STORAGE_OPTIONS, ...args], folder);
   onTestFinished(() => daemon.stop().then(release));

@@ -1,8 +1,8 @@
-import { ensurePrograms, PROGRAM_NAMES } from '../../tools/servers/host/find-programs.js';
+import { ensurePrograms } from '../../tools/servers/host/find-programs.js';
 import { shareFolderWithChildren } from '../../tools/servers/host/folders.js';
 
-/** Templates are built in the shared folder on first use, so a run of pure tests does not wait for them. */
+/** Templates are built on first use, so a run waits only for the engines that it needs. */
 export async function setup(): Promise<void> {
-  await ensurePrograms(PROGRAM_NAMES);
+  await ensurePrograms(['mariadbd', 'mariadb-install-db', 'redis-server', 'pgbouncer', 'openssl']);
   shareFolderWithChildren();
 }

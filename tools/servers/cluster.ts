@@ -1,11 +1,22 @@
 import { APP, DATABASE } from './accounts.js';
 import { certificates } from './certificates.js';
 import type { Engine } from './instance.js';
+import { MARIADB } from './mysql/mariadb.js';
+import { MYSQL_57, MYSQL_57_WITHOUT_GTIDS } from './mysql/mysql57.js';
 import { type NodeAddress, Server } from './server.js';
 
 const NODE_SQL: Record<Engine, string> = { postgres: "current_setting('cluster_name')", mysql: '@@report_host' };
 
+const FLAVORS = { mariadb: MARIADB, 'mysql-5.7': MYSQL_57, 'mysql-5.7-without-gtids': MYSQL_57_WITHOUT_GTIDS };
+
+export type Flavor = keyof typeof FLAVORS;
+
+/** Lets any test of the engine `mysql` be tried on another server. */
+const DEFAULT_FLAVOR = (process.env.REPLICATED_DB_MYSQL_FLAVOR ?? 'mariadb') as Flavor;
+
 export interface ClusterOptions {
+  /** Which server stands for the engine `mysql`. */
+  flavor?: Flavor;
   replicas?: number;
   /** Servers offer TLS, without requiring it. */
   tls?: boolean;
@@ -113,10 +124,13 @@ async function settle(work: Promise<unknown>[]): Promise<void> {
 
 export async function startCluster(
   engine: Engine,
-  { replicas = 2, tls = false, hops = true }: ClusterOptions = {},
+  { replicas = 2, tls = false, hops = true, flavor = DEFAULT_FLAVOR }: ClusterOptions = {},
 ): Promise<Cluster> {
+  if (!Object.hasOwn(FLAVORS, flavor))
+    throw new Error(`Unknown flavor ${flavor}: use ${Object.keys(FLAVORS).join(', ')}`);
   const files = tls ? await certificates() : undefined;
-  const reserve = (name: string): Promise<Server> => Server.reserve({ engine, name, tls: files, hop: hops });
+  const reserve = (name: string): Promise<Server> =>
+    Server.reserve({ engine, name, tls: files, hop: hops, flavor: FLAVORS[flavor] });
   const cluster = new Cluster(
     await reserve('primary'),
     await Promise.all(Array.from({ length: replicas }, (_, index) => reserve(`replica${index + 1}`))),

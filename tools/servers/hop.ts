@@ -42,6 +42,11 @@ export class Hop {
     return this.sockets.length;
   }
 
+  /** False while it is cut or frozen as a whole. */
+  get passing(): boolean {
+    return this.#listener !== undefined && this.#replyFault.mode === 'pass';
+  }
+
   /** The newest open connection whose first or latest packets hold `text`. */
   socketThatSent(text: string | RegExp): HopSocket {
     const socket = this.sockets.findLast((each) => each.sent(text));

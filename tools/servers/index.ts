@@ -1,5 +1,9 @@
 export { APP, DATABASE, ITEM_COUNT } from './accounts.js';
-export { type Cluster, type ClusterConfig, type ClusterOptions, startCluster } from './cluster.js';
+export type { Addresses } from './addresses/addresses.js';
+export { startHaproxy } from './addresses/haproxy.js';
+export { startLateNames } from './addresses/late-names.js';
+export { type Cluster, type ClusterConfig, type ClusterOptions, type Flavor, startCluster } from './cluster.js';
+export { type Galera, startGalera } from './galera.js';
 export { type Hop, startHop } from './hop.js';
 export type { HopSocket } from './hop-socket.js';
 export { copyWithPackages, installPackages } from './host/packages.js';

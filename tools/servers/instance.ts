@@ -20,6 +20,8 @@ export interface InstanceSettings {
 /** One server in its engine's own terms. Each change is in effect when its promise resolves. */
 export interface Instance {
   readonly socketPath: string;
+  /** Whether a replica can be pointed at another source, and go on from where it is. */
+  readonly canChangeSource: boolean;
   /** Replaces the data with a copy of the template. A replica then replays its source's whole history. */
   create(role: 'primary' | 'replica'): Promise<void>;
   launch(): Promise<Daemon>;

@@ -5,11 +5,11 @@ import { makeFolder, removeFolder } from './host/folders.js';
 import { LOOPBACK, type PortReservation, reservePort } from './host/ports.js';
 import { type Daemon, untilAnswering } from './host/program.js';
 import type { Engine, Instance, Row } from './instance.js';
-import { MariadbInstance } from './mariadb/instance.js';
+import type { MySqlFlavor } from './mysql/flavor.js';
+import { MySqlInstance } from './mysql/instance.js';
 import { PostgresInstance } from './postgres/instance.js';
 import { waitFor } from './wait-for.js';
 
-const INSTANCES = { postgres: PostgresInstance, mysql: MariadbInstance };
 const REPLICATION_TIMEOUT_MS = 45_000;
 
 export interface NodeAddress {
@@ -23,6 +23,8 @@ interface ServerOptions {
   name: string;
   tls: Certificates | undefined;
   hop: boolean;
+  /** Used by the engine `mysql`. */
+  flavor: MySqlFlavor;
 }
 
 /** A real database server, and the faults and operator's actions that can befall it. */
@@ -42,17 +44,26 @@ export class Server {
   readonly #hop: Hop | undefined;
   #daemon: Daemon | undefined;
   #source: Server | undefined;
+  #role: 'primary' | 'replica' | undefined;
+  #promotedAtMs = 0;
+  #readOnly = false;
   #paused = false;
   #disconnected = false;
 
-  private constructor({ engine, name, tls }: ServerOptions, folder: string, reservation: PortReservation, hop?: Hop) {
+  private constructor(
+    { engine, name, tls, flavor }: ServerOptions,
+    folder: string,
+    reservation: PortReservation,
+    hop?: Hop,
+  ) {
     this.engine = engine;
     this.name = name;
     this.directPort = reservation.port;
     this.port = hop?.port ?? this.directPort;
     this.node = { name, host: LOOPBACK, port: this.port };
     this.url = `${engine}://${APP.user}:${APP.password}@${LOOPBACK}:${this.port}/${DATABASE}`;
-    this.#instance = new INSTANCES[engine]({ name, port: this.directPort, folder, tls });
+    const settings = { name, port: this.directPort, folder, tls };
+    this.#instance = engine === 'postgres' ? new PostgresInstance(settings) : new MySqlInstance(settings, flavor);
     this.socketPath = this.#instance.socketPath;
     this.#folder = folder;
     this.#reservation = reservation;
@@ -78,6 +89,26 @@ export class Server {
   /** The server that it replicates from; undefined for a primary. */
   get source(): Server | undefined {
     return this.#source;
+  }
+
+  /** Undefined while it is being rebuilt. */
+  get role(): 'primary' | 'replica' | undefined {
+    return this.#role;
+  }
+
+  /** When it last became a primary. */
+  get promotedAtMs(): number {
+    return this.#promotedAtMs;
+  }
+
+  /** Whether `setReadOnly(true)` is in effect. */
+  get readOnly(): boolean {
+    return this.#readOnly;
+  }
+
+  /** Whether its hop, if it has one, lets clients through. */
+  get reachable(): boolean {
+    return this.#hop?.passing ?? true;
   }
 
   /** Runs as the superuser in a clean session, around the hop. Of several statements, the last gives the rows. */
@@ -127,8 +158,9 @@ export class Server {
     this.#disconnected = false;
   }
 
-  setReadOnly(readOnly: boolean): Promise<void> {
-    return this.#instance.setReadOnly(readOnly);
+  async setReadOnly(readOnly: boolean): Promise<void> {
+    await this.#instance.setReadOnly(readOnly);
+    this.#readOnly = readOnly;
   }
 
   /** Use `Cluster.setSynchronous`, which keeps the servers in step. */
@@ -138,28 +170,42 @@ export class Server {
 
   async promote(): Promise<void> {
     await this.#instance.promote();
-    this.#setSource(undefined);
+    this.#becomePrimary();
   }
 
   /** Becomes a caught-up replica of `other`. A primary, or a replica that got further than `other`, is rebuilt. */
   async follow(other: Server): Promise<void> {
-    if (this.#source && this.running) {
+    if (this.#source === other && this.running) {
+      await this.resumeReplay();
+      await this.reconnectReplication();
+      return this.caughtUp();
+    }
+    if (this.#source && this.running && this.#instance.canChangeSource) {
       await this.resumeReplay();
       await this.disconnectReplication();
-      if (this.#source === other || (await other.#instance.hasReplayed(await this.#instance.position()))) {
-        return this.#attachTo(other);
-      }
+      if (await other.#instance.hasReplayed(await this.#instance.position())) return this.#attachTo(other);
     }
     await this.rebuild(other);
   }
 
   /** Discards the data and starts afresh: as a replica of `source`, which may still be starting, or as a seeded primary. */
   async rebuild(source?: Server | Promise<Server>): Promise<void> {
+    await this.startEmpty(source ? 'replica' : 'primary');
+    await (source ? this.#attachTo(await source) : this.seed());
+  }
+
+  /** Discards the data, and starts with no tables and no source. */
+  async startEmpty(role: 'primary' | 'replica'): Promise<void> {
+    this.#role = undefined;
     await this.#shutDown();
     this.#setSource(undefined);
-    await this.#instance.create(source ? 'replica' : 'primary');
+    await this.#instance.create(role);
     await this.start();
-    await (source ? this.#attachTo(await source) : this.#instance.seed());
+  }
+
+  async seed(): Promise<void> {
+    await this.#instance.seed();
+    this.#becomePrimary();
   }
 
   /** Waits until it has all that its source has, unless either is down or its replication was halted on purpose. */
@@ -194,6 +240,14 @@ export class Server {
     await this.#instance.replicateFrom(source.directPort);
     this.#setSource(source);
     await this.caughtUp();
+    this.#role = 'replica';
+  }
+
+  #becomePrimary(): void {
+    this.#setSource(undefined);
+    this.#role = 'primary';
+    this.#promotedAtMs = performance.now();
+    this.#readOnly = false;
   }
 
   #setSource(source: Server | undefined): void {

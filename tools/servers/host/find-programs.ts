@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { accessSync, constants } from 'node:fs';
+import { accessSync, constants, existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { ContainerProgram, hasDockerEngine } from './container-program.js';
 import { isRoot } from './folders.js';
@@ -11,15 +11,21 @@ const SOURCES = {
   'mariadb-install-db': { apt: 'mariadb-server', brew: 'mariadb', image: 'mariadb:10.11' },
   'redis-server': { apt: 'redis-server', brew: 'redis', image: 'redis:7' },
   pgbouncer: { apt: 'pgbouncer', brew: 'pgbouncer', image: 'edoburu/pgbouncer:latest' },
+  haproxy: { apt: 'haproxy', brew: 'haproxy', image: 'haproxy:2.8' },
   // The MariaDB image has it too, which saves a download.
   openssl: { apt: 'openssl', brew: 'openssl', image: 'mariadb:10.11' },
 } as const;
 
+const LIBRARY_PACKAGES = {
+  'libgalera_smm.so': 'galera-4',
+  'libaio.so.1': 'libaio1',
+  'libnuma.so.1': 'libnuma1',
+} as const;
+const LIBRARY_FOLDERS = ['galera', 'x86_64-linux-gnu', 'aarch64-linux-gnu', '../lib64/galera-4', '../lib64', '.'];
+
 const APT_TIMEOUT_MS = 600_000;
 
 export type ProgramName = keyof typeof SOURCES;
-
-export const PROGRAM_NAMES = Object.keys(SOURCES) as readonly ProgramName[];
 
 /** What the search needs from the machine. */
 export interface Machine {
@@ -85,4 +91,14 @@ export async function findProgram(name: ProgramName): Promise<Program> {
   await ensurePrograms([name]);
   const path = thisMachine.which(name);
   return path ? new LocalProgram(path) : new ContainerProgram(SOURCES[name].image, name);
+}
+
+/** Gives the path of a shared library. Root installs a missing one; anyone else is told how to. */
+export async function findLibrary(name: keyof typeof LIBRARY_PACKAGES): Promise<string> {
+  const find = (): string | undefined =>
+    LIBRARY_FOLDERS.map((folder) => resolve('/usr/lib', folder, name)).find(existsSync);
+  if (!find() && isRoot && thisMachine.which('apt-get')) thisMachine.aptInstall([LIBRARY_PACKAGES[name]]);
+  const path = find();
+  if (path) return path;
+  throw new Error(`The tests need ${name}. On Debian, run:\n\n  sudo apt-get install -y ${LIBRARY_PACKAGES[name]}\n`);
 }

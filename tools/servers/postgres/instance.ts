@@ -34,6 +34,7 @@ const POSITION_SQL = `
 
 export class PostgresInstance implements Instance {
   readonly socketPath: string;
+  readonly canChangeSource = true;
   readonly #settings: InstanceSettings;
   readonly #data: string;
   readonly #sessions = new AdminPool(() => openPostgresAdmin(this.#settings.port));

@@ -1,36 +1,33 @@
 import { join } from 'node:path';
 import { ADMIN, APP, ITEM_COUNT } from '../accounts.js';
 import { AdminPool } from '../admin-pool.js';
-import { findProgram } from '../host/find-programs.js';
 import { copyFolder, removeFolder } from '../host/folders.js';
 import { LOOPBACK } from '../host/ports.js';
 import type { Daemon } from '../host/program.js';
 import type { Instance, InstanceSettings, Row } from '../instance.js';
 import { openMySqlAdmin } from './admin.js';
-import { mariadbTemplate, STORAGE_OPTIONS } from './template.js';
+import type { MySqlFlavor } from './flavor.js';
 
 const SEED_SQL = `
   CREATE TABLE items (id int PRIMARY KEY, name varchar(255));
   CREATE TABLE notes (id int PRIMARY KEY, body text);
-  INSERT INTO items SELECT seq, concat('item ', seq) FROM seq_1_to_${ITEM_COUNT}`;
+  INSERT INTO items VALUES ${Array.from({ length: ITEM_COUNT }, (_, index) => `(${index + 1}, 'item ${index + 1}')`)}`;
 
 const SERVER_OPTIONS: readonly string[] = [
-  ...STORAGE_OPTIONS,
   `--bind-address=${LOOPBACK}`,
   '--skip-name-resolve',
   '--max-connections=300',
   '--character-set-server=utf8mb4',
-  '--log-bin=binlog',
-  '--relay-log=relay',
   '--binlog-format=ROW',
-  '--log-slave-updates',
 ];
 
 const SEMI_SYNC_TIMEOUT_MS = 3_600_000;
 
 let lastServerId = 0;
 
-export class MariadbInstance implements Instance {
+export class MySqlInstance implements Instance {
+  readonly canChangeSource: boolean;
+  readonly #flavor: MySqlFlavor;
   readonly socketPath: string;
   readonly #settings: InstanceSettings;
   readonly #data: string;
@@ -39,7 +36,9 @@ export class MariadbInstance implements Instance {
   #readOnly = false;
   #serverId = 0;
 
-  constructor(settings: InstanceSettings) {
+  constructor(settings: InstanceSettings, flavor: MySqlFlavor) {
+    this.canChangeSource = flavor.hasGtids;
+    this.#flavor = flavor;
     this.#settings = settings;
     this.#data = join(settings.folder, 'data');
     this.socketPath = join(settings.folder, 'mysql.sock');
@@ -47,7 +46,7 @@ export class MariadbInstance implements Instance {
 
   async create(role: 'primary' | 'replica'): Promise<void> {
     await removeFolder(this.#data);
-    await copyFolder(await mariadbTemplate(), this.#data);
+    await copyFolder(await this.#flavor.template(), this.#data);
     this.#readOnly = role === 'replica';
     // A replica skips events that bear its own id, so a rebuilt primary needs a new one.
     this.#serverId = ++lastServerId;
@@ -55,8 +54,10 @@ export class MariadbInstance implements Instance {
 
   async launch(): Promise<Daemon> {
     const { name, port, folder, tls } = this.#settings;
+    const { program, options } = await this.#flavor.command();
     const args = [
       '--no-defaults',
+      ...options,
       ...SERVER_OPTIONS,
       `--datadir=${this.#data}`,
       `--tmpdir=${folder}`,
@@ -68,7 +69,7 @@ export class MariadbInstance implements Instance {
       `--read-only=${Number(this.#readOnly)}`,
     ];
     if (tls) args.push(`--ssl-cert=${tls.certificateFile}`, `--ssl-key=${tls.keyFile}`);
-    return (await findProgram('mariadbd')).start(args, folder);
+    return program.start(args, folder);
   }
 
   async seed(): Promise<void> {
@@ -83,14 +84,12 @@ export class MariadbInstance implements Instance {
     return this.#sessions.clear();
   }
 
-  async position(): Promise<string> {
-    const [row] = await this.admin('SELECT @@gtid_binlog_pos AS position');
-    return String(row?.position);
+  position(): Promise<string> {
+    return this.#flavor.position((sql, values) => this.admin(sql, values));
   }
 
-  async hasReplayed(position: string): Promise<boolean> {
-    const [row] = await this.admin('SELECT MASTER_GTID_WAIT(?, 0.001) AS outcome', [position]);
-    return row?.outcome === 0;
+  hasReplayed(position: string): Promise<boolean> {
+    return this.#flavor.hasReplayed((sql, values) => this.admin(sql, values), position);
   }
 
   async isReceiving(): Promise<boolean> {
@@ -102,7 +101,7 @@ export class MariadbInstance implements Instance {
     await this.admin(
       `STOP SLAVE;
        CHANGE MASTER TO MASTER_HOST = ?, MASTER_PORT = ?, MASTER_USER = ?, MASTER_PASSWORD = ?,
-         MASTER_USE_GTID = slave_pos, MASTER_CONNECT_RETRY = 1;
+         MASTER_CONNECT_RETRY = 1, ${this.#flavor.startingPoint};
        START SLAVE`,
       [LOOPBACK, port, ADMIN.user, ADMIN.password],
     );
