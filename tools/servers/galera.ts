@@ -40,7 +40,7 @@ function flavorOf(own: GroupPorts, peers: GroupPorts[], binaryLog: boolean): MyS
   const providerOptions = [
     `gmcast.listen_addr=tcp://${LOOPBACK}:${own.group.port}`,
     `ist.recv_addr=${LOOPBACK}:${own.transfer.port}`,
-    `ist.recv_bind=${LOOPBACK}`,
+    `ist.recv_bind=${LOOPBACK}:${own.transfer.port}`,
     'gcache.size=16M',
     'pc.recovery=false',
     'evs.suspect_timeout=PT3S',
