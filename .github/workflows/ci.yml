@@ -13,7 +13,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        node: ['20.19', '22', '24']
+        node: ["20.19", "22", "24"]
     runs-on: ubuntu-latest
     # As root on Debian 12, the tests install the servers that they need.
     container:
