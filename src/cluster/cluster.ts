@@ -13,8 +13,7 @@ import { buildView, type ClusterView, EMPTY_VIEW } from './node/view.js';
 import { LagMeter } from './state/lag-meter.js';
 import { type NodeHealth, type Observation, transition } from './state/node-health.js';
 import { assignRoles, initialRoles, isDiverged, type NodeDescription, type Roles } from './state/roles.js';
-
-const URGENT_MS = 10_000;
+import { URGENT_FOR_MS } from './time-limits.js';
 
 /** The nodes of one database. It applies what is observed of them, and keeps the view that queries pick from. */
 export class Cluster {
@@ -47,6 +46,10 @@ export class Cluster {
     this.#applyRoles();
   }
 
+  get probeTimeoutMs(): number {
+    return this.#settings.health.timeoutMs;
+  }
+
   find(name: string): Node | undefined {
     return this.nodes.find((node) => node.name === name);
   }
@@ -76,7 +79,7 @@ export class Cluster {
   hurry(): void {
     const atMs = nowMs();
     if (atMs >= this.#urgentUntilMs) for (const node of this.nodes) this.monitor(node).probeSoon();
-    this.#urgentUntilMs = atMs + URGENT_MS;
+    this.#urgentUntilMs = atMs + URGENT_FOR_MS;
   }
 
   observe(node: Node, observation: Observation): void {
@@ -92,22 +95,24 @@ export class Cluster {
     this.#renewConnections(node, before);
     this.#update();
     const promoted = node.health.promotedAtMs !== undefined && before.promotedAtMs === undefined;
-    if (promoted) void this.probeAll();
+    if (promoted) for (const each of this.nodes) this.monitor(each).expectMove();
     if (hadPrimary && this.view.writers.length === 0) this.hurry();
     if (observation.type === 'answered' && node.state === 'up' && this.#phase === 'serving')
       node.connections(undefined).pool.fill();
   }
 
   /**
-   * A caller's statement or connect has failed. One lost connection bans a replica, since others can take its reads. A
-   * primary is banned only if it cannot be reached anew, and a connection ended on purpose is only a reason to look.
+   * A caller's statement or connect has failed. That is a reason to look, and no more: a statement can end its own
+   * connection, and open connections may outlive the means to make new ones. Only a node to which there is no
+   * connection, and none can be made, is banned without a probe.
    */
   reportFailure(node: Node, generation: number, kind: AttemptFailure, error: Error, wasConnected: boolean): void {
-    if ((kind !== 'lost' && kind !== 'dropped') || generation !== node.health.generation) return;
-    if (kind === 'lost' && !(node.isPrimary && wasConnected))
-      this.observe(node, { type: 'connection-lost', error, generation });
-    else if (kind === 'lost') node.retireConnections();
-    this.monitor(node).probeSoon();
+    if ((kind !== 'lost' && kind !== 'dropped' && kind !== 'unavailable') || generation !== node.health.generation)
+      return;
+    const monitor = this.monitor(node);
+    const cutOff = kind === 'lost' && !wasConnected && node.open.to().length === 0 && node.health.queuedMs === 0;
+    if (cutOff && !monitor.connected) this.observe(node, { type: 'connect-failed', error, generation });
+    monitor.probeSoon(cutOff);
   }
 
   /** Other app servers have followed a promotion to this node. It is believed only as far as probes bear it out. */
@@ -145,7 +150,6 @@ export class Cluster {
     const node = new Node(settings, this.#nodeContext);
     const monitor = new Monitor(node, this.#nodeContext.engine, this.#settings.health, {
       observe: (observation) => this.observe(node, observation),
-      onSilent: (error) => node.destroyConnections(error),
       isUrgent: () => this.view.writers.length === 0 && nowMs() < this.#urgentUntilMs,
     });
     this.#monitors.set(node, monitor);
@@ -174,9 +178,15 @@ export class Cluster {
   }
 
   #renewConnections(node: Node, before: NodeHealth): void {
-    const { report, generation, ban } = node.health;
+    const { report, ban, failure } = node.health;
     const otherServer = before.report !== undefined && before.report.serverId !== report?.serverId;
-    if (otherServer || (ban && generation !== before.generation)) node.retireConnections();
+    // What was left of an outage may be dead without knowing it.
+    const outageOver = before.failure?.why === 'silent' && !failure && this.monitor(node).connected;
+    if (otherServer || outageOver) node.retireConnections();
+    if (otherServer && node.isPrimary && (before.suspect || before.failure?.refused === false)) {
+      const error = new Error(`${node.name} now leads to another server`);
+      for (const connection of node.open.to(before.report?.serverId)) connection.destroy(error);
+    }
     if (!ban && before.ban) node.load.peak.reset();
     // What was proven of the old server does not hold for the new one, and new lists make readers look again.
     if (otherServer) this.view = { ...this.view, replicas: EMPTY_VIEW.replicas };
@@ -195,7 +205,7 @@ export class Cluster {
       });
     }
     this.#applyRoles();
-    this.view = buildView(this.nodes, this.view);
+    this.view = buildView(this.nodes, this.view, this.#settings.health.abandonAfterMs);
     this.#stateChanges.publish(this.nodes, this.roles);
     this.changes.notify();
   }

@@ -54,6 +54,7 @@ export class Lifecycle {
       await this.#start();
       if (again && !this.#hasAnswer()) await this.#parts.cluster.probeAll();
       await untilTried(this.#parts.cluster, () => this.stopped);
+      await this.#parts.catalog.settled();
       if (this.stopped) throw closedError();
       if (!this.#hasAnswer())
         throw this.#parts.finder.noNodeError(undefined, this.#parts.cluster.nodes, 'No node answers');
@@ -97,9 +98,8 @@ export class Lifecycle {
   async #stop(): Promise<void> {
     const error = closedError();
     this.stopped = true;
-    this.#parts.catalog.stop();
     this.#parts.finder.close(error);
-    await Promise.all([this.#parts.fleet?.close(), this.#parts.cluster.close(error)]);
+    await Promise.all([this.#parts.catalog.stop(), this.#parts.fleet?.close(), this.#parts.cluster.close(error)]);
   }
 }
 

@@ -30,27 +30,9 @@ export interface Report extends Positions {
   readonly behindMs: number | undefined;
 }
 
-/** Lower-case names without their schema. */
-export interface Catalog {
-  /** The users' functions that may write. */
-  readonly writingFunctions: ReadonlySet<string>;
-  /** Views that call one of them. */
-  readonly writingViews: ReadonlySet<string>;
-  /** Tables that replicas lack the rows of, and views of them. */
-  readonly unreplicatedTables: ReadonlySet<string>;
-}
-
 /** Asks one connection about its server, and remembers what the server cannot tell. One question at a time. */
 export interface Inspector {
   probe(): Promise<Report>;
   /** Cheaper than a probe. Only after one. */
   positions(): Promise<Positions>;
-  catalog(): Promise<Catalog>;
-}
-
-/** Builds a catalog from rows of `kind` (`function`, `view` or `table`) and `name`. */
-export function toCatalog(rows: readonly Readonly<Record<string, string | null>>[]): Catalog {
-  const names = (kind: string): Set<string> =>
-    new Set(rows.filter((row) => row.kind === kind).map((row) => String(row.name).toLowerCase()));
-  return { writingFunctions: names('function'), writingViews: names('view'), unreplicatedTables: names('table') };
 }

@@ -7,9 +7,10 @@ const error = new Error('down');
 const OBSERVATIONS = {
   pass: (atMs) => ({ type: 'answered', report: report(), startedAtMs: atMs, latencyMs: 1 }),
   'pass begun at': (_, startedAtMs) => ({ type: 'answered', report: report(), startedAtMs, latencyMs: 1 }),
-  fail: (atMs) => ({ type: 'failed', error, refused: false, startedAtMs: atMs }),
+  fail: (atMs) => ({ type: 'failed', error, why: 'unreachable', startedAtMs: atMs }),
+  alive: () => ({ type: 'alive', queuedMs: 0 }),
   overdue: () => ({ type: 'overdue' }),
-  'lost in generation': (_, generation) => ({ type: 'connection-lost', error, generation }),
+  'lost in generation': (_, generation) => ({ type: 'connect-failed', error, generation }),
   lag: (_, lagMs) => ({ type: 'lag', lagMs, maxLagMs: 10_000 }),
   blacklist: (_, durationMs) => ({ type: 'blacklist', error, durationMs }),
   restore: () => ({ type: 'restore' }),
@@ -49,8 +50,10 @@ const SCENARIOS = {
     '500 fail -> banned until 1500',
     '2000 pass begun at 400 -> banned until 1500',
   ],
-  'an overdue probe makes it suspect until the next answer or the ban': [
+  'an overdue probe makes it suspect until the next sign of life or the ban': [
     '0 overdue -> suspect',
+    '5 alive -> up',
+    '6 overdue -> suspect',
     '10 pass -> up',
     '20 overdue -> suspect',
     '2000 fail -> banned until 3000',

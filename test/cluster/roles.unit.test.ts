@@ -155,7 +155,7 @@ it.each(SCENARIOS)('$title', ({ steps, candidates = 'a', multiPrimary = false, f
             startedAtMs: nowMs,
             latencyMs: 1,
           } as const)
-        : ({ type: 'failed', error: new Error('down'), refused: false, startedAtMs: nowMs } as const);
+        : ({ type: 'failed', error: new Error('down'), why: 'unreachable', startedAtMs: nowMs } as const);
       member.health = transition(member.health, observation, {
         nowMs,
         blacklistMs: 1000,

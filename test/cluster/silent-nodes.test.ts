@@ -41,18 +41,16 @@ describe.each(ENGINES)('silent nodes on %s', (engine) => {
     await waitFor(() => statusOf(db, 'replica1').connections.busy === 0);
   });
 
-  it('fails no read while both are silent, then bans them and drops their sockets', async () => {
+  it('fails no read while both are silent, then bans them and at last drops their sockets', async () => {
     const { cluster } = fixture;
-    const db = await open();
+    const db = await open({ health: { timeoutMs: 1000, abandonAfterMs: 1500 } });
     const readers = startReaders(db, cluster);
     await waitFor(readers.served('replica1', 100));
     for (const { hop } of cluster.replicas) hop.freeze();
     await waitFor(readers.served('primary', 100));
     await waitFor(() => statusOf(db, 'replica1').state === 'blacklisted');
-    expect(statusOf(db, 'replica1')).toMatchObject({
-      connections: { total: 0 },
-      error: expect.stringContaining('health.timeoutMs'),
-    });
+    expect(statusOf(db, 'replica1').error).toContain('health.timeoutMs');
+    await waitFor(() => statusOf(db, 'replica1').connections.total === 0);
     await cluster.heal();
     await waitFor(readers.served('replica1', 100));
     await readers.stop();
@@ -162,7 +160,7 @@ describe.each(ENGINES)('silent nodes on %s', (engine) => {
 
   it('says OUTCOME_UNKNOWN for a write or COMMIT without an answer, and never sends it again', async () => {
     const { primary } = fixture.cluster;
-    const db = await open({ health: { timeoutMs: 1000 } });
+    const db = await open({ health: { timeoutMs: 1000, abandonAfterMs: 1000 } });
     await db.query('CREATE TABLE tallies (n int)');
     const count = async () => (await primary.admin('SELECT n FROM tallies')).length;
 

@@ -2,74 +2,104 @@ import { outsideScopes } from '../../base/async-context.js';
 import { nowMs } from '../../base/clock.js';
 import { CoalescedTask } from '../../base/coalesced-task.js';
 import { ignore, startAwakeTimer, withDeadline } from '../../base/deadlines.js';
-import { toError } from '../../base/errors.js';
 import type { HealthSettings } from '../../config/settings.js';
 import type { TextRow } from '../../engines/connection.js';
 import type { Engine } from '../../engines/engine.js';
-import { ConnectFailure, toNodeConnection } from '../../engines/open-connection.js';
-import type { Catalog } from '../../engines/report.js';
 import type { Node } from '../node/node.js';
 import type { Observation } from '../state/node-health.js';
-import { MonitorConnection, type ProbeConnection } from './monitor-connection.js';
+import {
+  MAX_LOGIN_PAUSE_MS,
+  MIN_DOUBT_INTERVAL_MS,
+  MIN_PROBE_PAUSE_MS,
+  PROBE_CONNECTION_LIFETIME_MS,
+  URGENT_INTERVAL_MS,
+} from '../time-limits.js';
+import { Connector } from './connector.js';
+import { isShuttingDown, Probe, type ProbeContext, type ProbeOutcome, type Progress, slowProbeMs } from './probe.js';
+import type { Answer, ProbeConnection } from './probe-connection.js';
+import { runUsersCheck } from './users-check.js';
 
 const JITTER = 0.2;
-const URGENT_INTERVAL_MS = 100;
-const MIN_PAUSE_MS = 25;
-/** An address that spreads over several servers would otherwise never stop being asked. */
-const MIN_DOUBT_INTERVAL_MS = 5000;
-const MIN_OVERDUE_MS = 200;
-/** A login takes several round trips, and a probe up to three. */
-const OVERDUE_ROUND_TRIPS = 6;
 
 export interface MonitorHost {
   observe(observation: Observation): void;
-  /** Nothing was heard for `health.timeoutMs`: what runs there will not end by itself. */
-  onSilent(error: Error): void;
   /** Writes have no primary, so a change should be seen soon. */
   isUrgent(): boolean;
 }
 
-/** Probes one node, and looks up its position and catalog. It reports what it sees and decides nothing. */
+/**
+ * Probes one node, and looks up its position. What it sees steers new work, by way of the cluster. Work that was sent
+ * it ends only after `health.abandonAfterMs` without any sign of life.
+ */
 export class Monitor {
   readonly #node: Node;
-  readonly #engine: Engine;
   readonly #settings: HealthSettings;
   readonly #host: MonitorHost;
-  readonly #line: MonitorConnection;
+  readonly #connector: Connector;
+  readonly #context: ProbeContext;
   readonly #probes: CoalescedTask;
   readonly #lookUps: CoalescedTask;
+  /** Callers of `probe`, who must not wait out a pooler's queue. */
+  readonly #waiters = new Set<() => void>();
+  #connection: ProbeConnection | undefined;
+  #running: Probe | undefined;
   #timer: NodeJS.Timeout | undefined;
   #reconnect = false;
+  #demanded = false;
   #hurried = false;
-  #connectedAtMs = 0;
+  #checkTimedOut = false;
+  #startedAtMs = 0;
   #endedAtMs = Number.NEGATIVE_INFINITY;
+  #releasedAtMs = 0;
   #doubtedAtMs = Number.NEGATIVE_INFINITY;
-  #failingSinceMs: number | undefined;
+  #lifelessSinceMs: number | undefined;
   #stopped = false;
 
   constructor(node: Node, engine: Engine, settings: HealthSettings, host: MonitorHost) {
     this.#node = node;
-    this.#engine = engine;
     this.#settings = settings;
     this.#host = host;
-    this.#line = new MonitorConnection(node, engine);
-    const inTurn = (work: () => Promise<void>): Promise<void> => outsideScopes(() => this.#line.inTurn(work));
-    this.#probes = new CoalescedTask(inTurn, () => this.#probe());
-    this.#lookUps = new CoalescedTask(inTurn, () => this.#lookUp());
+    this.#connector = new Connector(node, engine, () => this.#onConnectEnd());
+    this.#context = {
+      node,
+      engine,
+      settings,
+      connector: this.#connector,
+      isUrgent: host.isUrgent,
+      onProgress: (progress, unansweredMs) => this.#onProgress(progress, unansweredMs),
+    };
+    this.#probes = new CoalescedTask(oneAtATime(), () => this.#probe());
+    this.#lookUps = new CoalescedTask(oneAtATime(), () => this.#lookUp());
   }
 
   get probing(): boolean {
     return this.#probes.pending;
   }
 
-  /** Resolves after a probe that begins from now on. `reconnect` finds out where the address leads now. */
+  get connected(): boolean {
+    return this.#current !== undefined;
+  }
+
+  /**
+   * Resolves after a probe that begins from now on, or within `health.timeoutMs` if the node is alive but keeps the
+   * probe waiting. `reconnect` finds out where the address leads now.
+   */
   probe(reconnect = false): Promise<void> {
     this.#reconnect ||= reconnect;
-    return this.#probes.request();
+    this.#demanded = true;
+    return new Promise((resolve) => {
+      this.#waiters.add(resolve);
+      void this.#probes.request().then(() => {
+        this.#waiters.delete(resolve);
+        resolve();
+      });
+    });
   }
 
   /** For callers who may come by the thousand: brings the next probe forward, but keeps a pause between two. */
-  probeSoon(): void {
+  probeSoon(reconnect = false): void {
+    this.#reconnect ||= reconnect;
+    this.#demanded = true;
     if (this.#hurried || this.#stopped) return;
     this.#hurried = true;
     if (!this.probing) this.#schedule();
@@ -83,156 +113,159 @@ export class Monitor {
     void this.probe(true);
   }
 
+  /** Some node has been promoted, so this address may be about to move. */
+  expectMove(): void {
+    this.#connector.expectOtherServer();
+    void this.probe();
+  }
+
   /** Resolves after a look-up that begins from now on has updated `node.positions`, or has failed. */
   lookUpPosition(): Promise<void> {
     return this.#lookUps.request();
   }
 
   /** A quick question to one server, over the probe's connection. Undefined if that leads elsewhere, or on a failure. */
-  ask(serverId: string, sql: string): Promise<TextRow[] | undefined> {
-    return this.#line.inTurn(async () => {
-      const line = this.#line.current;
-      if (line?.connection.serverId !== serverId) return undefined;
-      return this.#watched(line, nowMs(), () => line.connection.ask(sql)).catch(ignore);
-    });
-  }
-
-  /** Undefined if the node does not answer. A large catalog is no reason to doubt the node. */
-  readCatalog(): Promise<Catalog | undefined> {
-    return this.#line.inTurn(async () => {
-      const line = this.#line.current;
-      if (!line) return undefined;
-      const { timeoutMs } = this.#settings;
-      return withDeadline(line.inspector.catalog(), timeoutMs, () => {
-        const error = new Error(`The catalog was not read within ${timeoutMs} ms (health.timeoutMs)`);
-        line.connection.destroy(error);
-        throw error;
-      });
-    });
+  async ask(serverId: string, sql: string): Promise<TextRow[] | undefined> {
+    const on = this.#current;
+    return on?.connection.serverId === serverId ? this.#briefly(on, () => on.connection.ask(sql)) : undefined;
   }
 
   async stop(error: Error): Promise<void> {
     this.#stopped = true;
     clearTimeout(this.#timer);
-    await this.#line.close(error);
+    this.#running?.stop();
+    await Promise.all([this.#connector.close(error), this.#connection?.close()]);
+  }
+
+  get #current(): ProbeConnection | undefined {
+    return this.#connection?.connection.dead ? undefined : this.#connection;
   }
 
   async #probe(): Promise<void> {
     clearTimeout(this.#timer);
     if (this.#stopped) return;
-    this.#hurried = false;
-    const startedAtMs = nowMs();
-    const reused = this.#reusableLine(startedAtMs);
-    try {
-      // One connection can be killed on a healthy node, so only a new one speaks against it.
-      const passed = reused && (await this.#probeOn(reused, startedAtMs).then(() => true, ignore));
-      const timedOut = this.#node.health.probedAtMs === startedAtMs;
-      if (!passed && !timedOut && !this.#stopped) {
-        const line = await this.#watched(undefined, startedAtMs, () => this.#line.connect());
-        this.#connectedAtMs = nowMs();
-        await this.#probeOn(line, startedAtMs);
-      }
-    } catch (error) {
-      this.#failed(toError(error), startedAtMs);
-    }
+    this.#startedAtMs = this.#releasedAtMs = nowMs();
+    const request = { current: this.#current, reconnect: this.#needsNewConnection(), demanded: this.#demanded };
+    this.#hurried = this.#reconnect = this.#demanded = false;
+    this.#running = new Probe(this.#context, request);
+    const outcome = await this.#running.run();
+    this.#running = undefined;
+    if (outcome.type === 'answered') await this.#passed(outcome.answer, outcome.on);
+    else if (outcome.type !== 'stopped') this.#failed(outcome);
     this.#endedAtMs = nowMs();
     this.#schedule();
   }
 
   /** A primary that has turned read-only may be one that its address has left behind. */
-  #reusableLine(atMs: number): ProbeConnection | undefined {
-    const { isPrimary, health, settings } = this.#node;
-    const ageMs = atMs - this.#connectedAtMs;
+  #needsNewConnection(): boolean {
+    const { isPrimary, health } = this.#node;
+    const ageMs = nowMs() - (this.#connector.latest?.startedAtMs ?? 0);
     const patienceMs = this.#host.isUrgent() ? 2 * URGENT_INTERVAL_MS : MIN_DOUBT_INTERVAL_MS;
-    const leftBehind = isPrimary && health.report?.writable === false && ageMs > patienceMs;
-    const stale = this.#reconnect || leftBehind || ageMs > settings.limits.maxLifetimeMs;
-    this.#reconnect = false;
-    return stale ? undefined : this.#line.current;
+    return this.#reconnect || (isPrimary && health.report?.writable === false && ageMs > patienceMs);
   }
 
-  async #probeOn(line: ProbeConnection, startedAtMs: number): Promise<void> {
-    const askedAtMs = nowMs();
-    const report = await this.#watched(line, startedAtMs, () => line.inspector.probe());
-    this.#node.load.answeredAtMs = nowMs();
-    const latencyMs = this.#node.load.answeredAtMs - askedAtMs;
-    this.#failingSinceMs = undefined;
-    if (report.serverId !== this.#node.health.report?.serverId) this.#node.positions.forgetHistory();
-    this.#node.positions.record(report, askedAtMs);
-    const error = await this.#runUsersCheck(line);
-    if (this.#stopped) return;
-    if (error) this.#host.observe({ type: 'failed', error, refused: true, startedAtMs });
-    else this.#host.observe({ type: 'answered', report, startedAtMs, latencyMs });
-  }
-
-  async #runUsersCheck({ connection }: ProbeConnection): Promise<Error | undefined> {
+  async #passed(answer: Answer, on: ProbeConnection | undefined): Promise<void> {
+    const { report, askedAtMs, latencyMs } = answer;
+    const node = this.#node;
     const { check, timeoutMs } = this.#settings;
-    if (!check) return undefined;
-    const run = async (): Promise<Error | undefined> => {
-      const hookConnection = toNodeConnection(this.#engine, connection, this.#node.name);
-      const verdict = await check(hookConnection, this.#node.info);
-      await hookConnection.settled();
-      return verdict === false ? new Error('health.check returned false') : undefined;
-    };
-    return withDeadline(run().catch(toError), timeoutMs, () => {
-      const error = new Error(`health.check did not finish within ${timeoutMs} ms (health.timeoutMs)`);
-      connection.destroy(error);
-      return error;
-    });
+    // Without a new connection the old one is kept, unless it is the one that did not answer.
+    if (on ? on !== this.#connection : this.#connection?.busy) this.#replaceConnection(on);
+    if (this.#stopped) return this.#connection?.close();
+    node.load.answeredAtMs = nowMs();
+    this.#lifelessSinceMs = undefined;
+    if (report.serverId !== node.health.report?.serverId) node.positions.forgetHistory();
+    node.positions.record(report, askedAtMs);
+    const failed = check && on && (await runUsersCheck(check, on, this.#context.engine, node.info, timeoutMs));
+    if (this.#stopped) return;
+    // The check may have met a silent socket or a pooler's queue, which only the next probe can tell.
+    const again = failed?.timedOut === true && !this.#checkTimedOut && node.health.passes > 0;
+    this.#checkTimedOut = failed?.timedOut === true;
+    if (again) this.probeSoon();
+    else if (failed) this.#host.observe({ type: 'failed', error: failed.error, why: 'check', startedAtMs: askedAtMs });
+    else if (on || node.health.failure?.why !== 'check')
+      this.#host.observe({ type: 'answered', report, startedAtMs: askedAtMs, latencyMs });
+    this.#renewConnection();
+  }
+
+  #failed({ type, error }: Extract<ProbeOutcome, { error: Error }>): void {
+    const lifeless = type === 'silent' || type === 'unreachable';
+    if (lifeless) this.#abandonIfLifeless(error);
+    else this.#lifelessSinceMs = undefined;
+    // A server with no connection to spare is alive, and may have one for the next caller.
+    if (type === 'full' && this.#node.health.report && !this.#node.health.ban) {
+      this.#host.observe({ type: 'alive', queuedMs: 0 });
+      return;
+    }
+    // It must not pass the next probe on a connection that callers could not open.
+    this.#replaceConnection(undefined);
+    const why = type === 'refused' || type === 'full' ? 'login' : type;
+    this.#host.observe({ type: 'failed', error, why, startedAtMs: this.#startedAtMs });
+  }
+
+  #onProgress(progress: Progress, unansweredMs: number): void {
+    const { timeoutMs, intervalMs } = this.#settings;
+    if (progress === 'silent') {
+      this.#host.observe({ type: 'overdue' });
+      this.#abandonIfLifeless(undefined);
+      return;
+    }
+    this.#lifelessSinceMs = undefined;
+    // Rounded, so that a long wait changes the node's health only as often as probes would.
+    const queuedMs = progress === 'queued' ? Math.max(1, unansweredMs - (unansweredMs % intervalMs)) : 0;
+    this.#host.observe({ type: 'alive', queuedMs });
+    if (nowMs() - this.#releasedAtMs < timeoutMs) return;
+    this.#releasedAtMs = nowMs();
+    for (const release of this.#waiters) release();
+    this.#waiters.clear();
+  }
+
+  #abandonIfLifeless(cause: Error | undefined): void {
+    const { load, open, name } = this.#node;
+    const { abandonAfterMs } = this.#settings;
+    this.#lifelessSinceMs ??= this.#startedAtMs;
+    if (nowMs() - Math.max(this.#lifelessSinceMs, load.answeredAtMs, open.heardAtMs()) < abandonAfterMs) return;
+    this.#lifelessSinceMs = nowMs();
+    const message = `${name} gave no sign of life for ${abandonAfterMs} ms (health.abandonAfterMs)`;
+    this.#node.destroyConnections(Object.assign(new Error(message, cause && { cause }), { code: 'ETIMEDOUT' }));
+  }
+
+  #replaceConnection(next: ProbeConnection | undefined): void {
+    void this.#connection?.close();
+    this.#connection = next;
+  }
+
+  /** The old connection stays until a new one has answered. */
+  #renewConnection(): void {
+    const { latest } = this.#connector;
+    const lifetimeMs = Math.min(PROBE_CONNECTION_LIFETIME_MS, this.#node.settings.limits.maxLifetimeMs);
+    if (!latest || (!latest.pending && nowMs() - latest.startedAtMs >= lifetimeMs))
+      this.#connector.connect(MAX_LOGIN_PAUSE_MS);
+  }
+
+  #onConnectEnd(): void {
+    const shuttingDown = isShuttingDown(this.#connector.latest?.failure);
+    if (shuttingDown) this.#replaceConnection(undefined);
+    if (this.#running) this.#running.wake();
+    else if (shuttingDown || this.#connector.hasReady) this.probeSoon();
   }
 
   async #lookUp(): Promise<void> {
-    const line = this.#line.current;
-    const askedAtMs = nowMs();
-    const positions = line && (await this.#watched(line, askedAtMs, () => line.inspector.positions()).catch(ignore));
-    if (positions) this.#node.positions.record(positions, askedAtMs);
-    if (!positions || this.#node.health.suspect) void this.probe();
-  }
-
-  /** Runs one exchange with the node, and reports it when it is overdue and when it has timed out. */
-  async #watched<T>(line: ProbeConnection | undefined, startedAtMs: number, exchange: () => Promise<T>): Promise<T> {
-    const { timeoutMs } = this.#settings;
-    const { load, health, name } = this.#node;
-    const overdueMs = Math.min(timeoutMs / 2, MIN_OVERDUE_MS + OVERDUE_ROUND_TRIPS * (health.latencyMs ?? timeoutMs));
-    // While queries are answered the node is alive, whatever holds up this connection.
-    const quietFor = (durationMs: number): boolean => !this.#stopped && nowMs() - load.answeredAtMs >= durationMs;
-    let cancel = ignore as () => void;
-    const check = (waitedMs: number): void => {
-      if (waitedMs < timeoutMs) {
-        if (waitedMs > 0 && quietFor(overdueMs)) this.#host.observe({ type: 'overdue' });
-        const stepMs = Math.min(overdueMs, timeoutMs - waitedMs);
-        cancel = startAwakeTimer(stepMs, () => check(waitedMs + stepMs));
-        return;
-      }
-      const message = `${name} did not answer within ${timeoutMs} ms (health.timeoutMs)`;
-      const error = Object.assign(new Error(message), { code: 'ETIMEDOUT' });
-      if (quietFor(timeoutMs / 2)) {
-        this.#host.observe({ type: 'failed', error, refused: false, startedAtMs });
-        this.#host.onSilent(error);
-      }
-      // A slow connect goes on to its own deadline.
-      line?.connection.destroy(error);
+    const on = this.#current;
+    const look = async ({ inspector }: ProbeConnection): Promise<true> => {
+      const askedAtMs = nowMs();
+      const positions = await inspector.positions();
+      if (on === this.#connection) this.#node.positions.record(positions, askedAtMs);
+      return true;
     };
-    check(0);
-    try {
-      return await exchange();
-    } finally {
-      cancel();
-    }
+    const found = on && (await this.#briefly(on, () => look(on)));
+    if (!found || this.#node.health.suspect) this.probeSoon();
   }
 
-  #failed(failure: Error, startedAtMs: number): void {
-    if (this.#stopped) return;
-    const kind = failure instanceof ConnectFailure ? failure.kind : 'lost';
-    const error = failure instanceof ConnectFailure ? failure.cause : failure;
-    const { load, health } = this.#node;
-    const { timeoutMs } = this.#settings;
-    // A server with no connection to spare is alive, and its pool still works.
-    if (kind === 'busy' && health.report && !health.suspect) return;
-    if (kind === 'lost' && nowMs() - startedAtMs >= timeoutMs && nowMs() - load.answeredAtMs < timeoutMs / 2) return;
-    this.#host.observe({ type: 'failed', error, refused: kind !== 'lost', startedAtMs });
-    if (kind !== 'lost') return;
-    this.#failingSinceMs ??= startedAtMs;
-    if (nowMs() - Math.max(this.#failingSinceMs, load.answeredAtMs) >= timeoutMs) this.#host.onSilent(error);
+  /** Undefined unless it is answered within `health.timeoutMs`. What a late answer means is for a probe to find out. */
+  #briefly<T>(on: ProbeConnection, question: () => Promise<T>): Promise<T | undefined> {
+    if (this.#node.health.queuedMs > 0) return Promise.resolve(undefined);
+    const cancel = startAwakeTimer(slowProbeMs(this.#node, this.#settings), () => this.probeSoon());
+    return withDeadline(on.inTurn(question).catch(ignore), this.#settings.timeoutMs, ignore).finally(cancel);
   }
 
   #schedule(): void {
@@ -242,8 +275,16 @@ export class Monitor {
     const urgent = this.#host.isUrgent() && !failure?.refused;
     let delayMs = (urgent ? Math.min(intervalMs, URGENT_INTERVAL_MS) : intervalMs) * (1 - JITTER * Math.random());
     if (ban && passes > 0) delayMs = Math.min(delayMs, Math.max(1, ban.untilMs - nowMs() + 1));
-    if (this.#hurried) delayMs = Math.max(1, this.#endedAtMs + MIN_PAUSE_MS - nowMs());
+    if (this.#hurried) delayMs = Math.max(1, this.#endedAtMs + MIN_PROBE_PAUSE_MS - nowMs());
     clearTimeout(this.#timer);
-    this.#timer = outsideScopes(() => setTimeout(() => this.probe(), delayMs).unref());
+    this.#timer = outsideScopes(() => setTimeout(() => this.#probes.request(), delayMs).unref());
   }
+}
+
+function oneAtATime(): (run: () => Promise<void>) => Promise<void> {
+  let last: Promise<void> = Promise.resolve();
+  return (run) => {
+    last = outsideScopes(() => last.then(run));
+    return last;
+  };
 }

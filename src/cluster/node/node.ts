@@ -12,9 +12,11 @@ import type { PoolCounts } from '../../pool/connection-pool.js';
 import { NodePool } from '../../pool/node-pool.js';
 import { type NodeHealth, UNKNOWN_HEALTH } from '../state/node-health.js';
 import { NodeLoad } from './node-load.js';
+import { OpenConnections } from './open-connections.js';
 import { PositionLog } from './position-log.js';
 
 const MAX_VARIANTS = 8;
+const BARE_CONNECTION_LABEL = 'replicated-db monitor';
 
 export type NodeState = 'up' | 'lagging' | 'blacklisted' | 'diverged' | 'draining';
 
@@ -31,6 +33,7 @@ export class Node {
   readonly weight: number;
   readonly load: NodeLoad = new NodeLoad();
   readonly positions: PositionLog = new PositionLog();
+  readonly open: OpenConnections = new OpenConnections();
   health: NodeHealth = UNKNOWN_HEALTH;
   /** The pool that it serves now, which a promotion changes. */
   pool: string;
@@ -96,13 +99,13 @@ export class Node {
   }
 
   counts(): PoolCounts {
-    const counts = this.#pools().map((connections) => connections.counts());
+    const counts = this.pools().map((connections) => connections.counts());
     const sum = (key: keyof PoolCounts): number => counts.reduce((total, each) => total + each[key], 0);
     return { total: sum('total'), idle: sum('idle'), waiting: sum('waiting'), waits: sum('waits') };
   }
 
   /** A connection outside the pools, without `onConnect` or the read-only guard. */
-  openBare(signal: AbortSignal): Promise<Connection> {
+  openBare(signal: AbortSignal, onGreeting?: () => void): Promise<Connection> {
     const { endpoint, limits } = this.#settings;
     const { engine } = this.#context;
     return openConnection({
@@ -112,22 +115,24 @@ export class Node {
       readOnly: false,
       timeoutMs: limits.connectTimeoutMs,
       signal,
+      onGreeting,
+      label: BARE_CONNECTION_LABEL,
     });
   }
 
   retireConnections(): void {
-    for (const { pool } of this.#pools()) pool.retire();
+    for (const { pool } of this.pools()) pool.retire();
   }
 
   destroyConnections(error: Error): void {
-    for (const { pool } of this.#pools()) pool.destroyConnections(error);
+    for (const { pool } of this.pools()) pool.destroyConnections(error);
   }
 
   async close(error: Error): Promise<void> {
-    await Promise.all(this.#pools().map((connections) => connections.close(error)));
+    await Promise.all(this.pools().map((connections) => connections.close(error)));
   }
 
-  #pools(): NodePool[] {
+  pools(): NodePool[] {
     return [this.#connections, ...this.#variants.values()];
   }
 
@@ -143,10 +148,10 @@ export class Node {
     return new NodePool(name, limits, {
       setUp,
       roundTripMs: () => this.health.latencyMs ?? 0,
-      open: (signal) => {
+      open: async (signal) => {
         const endpoint = this.#endpoint(variant);
         const readOnly = !this.isPrimary;
-        return openConnection({
+        const connection = await openConnection({
           engine,
           node: name,
           endpoint,
@@ -155,6 +160,8 @@ export class Node {
           signal,
           setUp,
         });
+        this.open.add(connection);
+        return connection;
       },
     });
   }

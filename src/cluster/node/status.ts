@@ -42,6 +42,7 @@ export function describeTrouble(node: Node): string {
   const { error } = describeNode(node);
   const { report, suspect } = node.health;
   if (node.state !== 'up') return `${node.name} is ${node.state}${error ? ` (${error})` : ''}`;
+  if (node.health.queuedMs > 0) return `${node.name} takes connections but keeps statements waiting`;
   if (!report || suspect) return `${node.name} has not answered`;
   return `${node.name} is ${report.writable ? 'up' : 'read-only'}`;
 }

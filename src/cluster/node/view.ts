@@ -14,21 +14,24 @@ export interface ClusterView {
 
 export const EMPTY_VIEW: ClusterView = { writers: NO_NODES, primaryReaders: NO_NODES, replicas: new Map() };
 
-export function buildView(nodes: readonly Node[], previous: ClusterView): ClusterView {
+export function buildView(nodes: readonly Node[], previous: ClusterView, maxQueuedMs: number): ClusterView {
   const up = nodes.filter((node) => node.state === 'up' && node.health.report);
   const primaries = up.filter((node) => node.isPrimary);
   const writers = primaries.filter(({ health }) => takesWrites(health) && !health.suspect);
-  const replicas = up.filter((node) => !node.isPrimary && !node.health.suspect);
+  const replicas = up.filter((node) => !node.isPrimary && !node.health.suspect && node.health.queuedMs < maxQueuedMs);
   const inPool = (pool: string): readonly Node[] =>
-    reuse(
-      previous.replicas.get(pool),
-      replicas.filter((node) => node.pool === pool),
-    );
+    reuse(previous.replicas.get(pool), preferUnqueued(replicas.filter((node) => node.pool === pool)));
   return {
     writers: reuse(previous.writers, writers),
     primaryReaders: reuse(previous.primaryReaders, writers.length > 0 ? writers : primaries),
     replicas: new Map([...new Set(replicas.map(({ pool }) => pool))].map((pool) => [pool, inPool(pool)])),
   };
+}
+
+/** A queue is a reason to use a peer, and none to fall back: the same reads would fill the primary's queue. */
+function preferUnqueued(replicas: readonly Node[]): readonly Node[] {
+  const unqueued = replicas.filter(({ health }) => health.queuedMs === 0);
+  return unqueued.length > 0 ? unqueued : replicas;
 }
 
 function reuse(previous: readonly Node[] | undefined, next: readonly Node[]): readonly Node[] {

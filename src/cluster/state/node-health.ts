@@ -14,6 +14,9 @@ export interface Ban {
   readonly manual: boolean;
 }
 
+/** Why a probe failed. `login` and `check` come from a server that is alive. */
+export type ProbeFailure = 'unreachable' | 'silent' | 'login' | 'check';
+
 /** All that is known of one node. Immutable. */
 export interface NodeHealth {
   /** The last answer to a probe. */
@@ -23,9 +26,11 @@ export interface NodeHealth {
   /** Probes passed in a row. */
   readonly passes: number;
   /** The last probe's error. `refused` says that waiting will not mend it. */
-  readonly failure: { readonly error: Error; readonly refused: boolean } | undefined;
-  /** A probe is overdue. */
+  readonly failure: { readonly error: Error; readonly why: ProbeFailure; readonly refused: boolean } | undefined;
+  /** It is silent on all its connections and on a new one. The first sign of life ends this, also within a ban. */
   readonly suspect: boolean;
+  /** For how long it has greeted new connections but answered nothing, as a full or paused pooler does. Else 0. */
+  readonly queuedMs: number;
   readonly ban: Ban | undefined;
   readonly lastBanMs: number;
   readonly upSinceMs: number;
@@ -45,9 +50,10 @@ export interface NodeHealth {
 
 export type Observation =
   | { readonly type: 'answered'; readonly report: Report; readonly startedAtMs: number; readonly latencyMs: number }
-  | { readonly type: 'failed'; readonly error: Error; readonly refused: boolean; readonly startedAtMs: number }
+  | { readonly type: 'failed'; readonly error: Error; readonly why: ProbeFailure; readonly startedAtMs: number }
   | { readonly type: 'overdue' }
-  | { readonly type: 'connection-lost'; readonly error: Error; readonly generation: number }
+  | { readonly type: 'alive'; readonly queuedMs: number }
+  | { readonly type: 'connect-failed'; readonly error: Error; readonly generation: number }
   | { readonly type: 'lag'; readonly lagMs: number | undefined; readonly maxLagMs: number }
   | { readonly type: 'blacklist'; readonly error: Error; readonly durationMs: number }
   | { readonly type: 'restore' }
@@ -65,6 +71,7 @@ export const UNKNOWN_HEALTH: NodeHealth = {
   passes: 0,
   failure: undefined,
   suspect: false,
+  queuedMs: 0,
   ban: undefined,
   lastBanMs: 0,
   upSinceMs: 0,
@@ -84,12 +91,23 @@ export function transition(health: NodeHealth, observation: Observation, context
     case 'answered':
       return answered(health, observation, context);
     case 'failed': {
-      const { error, refused, startedAtMs } = observation;
-      return { ...banned(health, error, context), probedAtMs: startedAtMs, failure: { error, refused } };
+      const { error, why, startedAtMs } = observation;
+      const failure = { error, why, refused: why === 'login' || why === 'check' };
+      return {
+        ...banned(health, error, context),
+        probedAtMs: startedAtMs,
+        failure,
+        suspect: why === 'silent',
+        queuedMs: 0,
+      };
     }
     case 'overdue':
-      return health.suspect || health.ban ? health : { ...health, suspect: true };
-    case 'connection-lost':
+      return health.suspect ? health : { ...health, suspect: true };
+    case 'alive': {
+      const { queuedMs } = observation;
+      return !health.suspect && queuedMs === health.queuedMs ? health : { ...health, suspect: false, queuedMs };
+    }
+    case 'connect-failed':
       return observation.generation !== health.generation || health.ban
         ? health
         : banned(health, observation.error, context);
@@ -102,7 +120,7 @@ export function transition(health: NodeHealth, observation: Observation, context
     case 'blacklist': {
       const { nowMs } = context;
       const ban = { sinceMs: nowMs, untilMs: nowMs + observation.durationMs, error: observation.error, manual: true };
-      return { ...health, ban, suspect: false };
+      return { ...health, ban };
     }
     case 'restore':
       if (!health.ban) return health;
@@ -119,7 +137,7 @@ function banned(health: NodeHealth, error: Error, context: TransitionContext): N
   const flapping = nowMs - health.upSinceMs < health.lastBanMs * STABLE_BAN_MULTIPLE;
   const lastBanMs = flapping ? Math.max(blacklistMs, Math.min(health.lastBanMs * 2, maxBlacklistMs)) : blacklistMs;
   const ban = { sinceMs: nowMs, untilMs: nowMs + lastBanMs, error, manual: false };
-  return { ...health, ban, lastBanMs, passes: 0, suspect: false, generation: health.generation + 1 };
+  return { ...health, ban, lastBanMs, passes: 0, generation: health.generation + 1 };
 }
 
 function returned(health: NodeHealth, { nowMs }: TransitionContext): NodeHealth {
@@ -142,6 +160,7 @@ function answered(
     passes: health.passes + 1,
     failure: undefined,
     suspect: false,
+    queuedMs: 0,
     // One late answer may only double it.
     latencyMs: usualMs + (Math.min(latencyMs, 5 * usualMs + 5) - usualMs) / (latencyMs < usualMs ? 2 : 4),
     seenReadOnly: health.seenReadOnly || !report.writable,

@@ -1,6 +1,5 @@
+import { DOWN_RIVAL_WAIT_MS } from '../time-limits.js';
 import type { NodeHealth } from './node-health.js';
-
-const DOWN_RIVAL_WAIT_MS = 200;
 
 export interface NodeDescription {
   readonly name: string;

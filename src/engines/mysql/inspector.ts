@@ -1,8 +1,7 @@
 import type { Connection, TextRow } from '../connection.js';
 import { OptionalQuery } from '../optional-query.js';
 import { merge } from '../position.js';
-import { type Catalog, type Inspector, type Positions, type Replication, type Report, toCatalog } from '../report.js';
-import { CATALOG_SQL } from './catalog.js';
+import type { Inspector, Positions, Replication, Report } from '../report.js';
 import { parseMariaDbGtids } from './mariadb-gtid.js';
 import { parseGtidSet } from './mysql-gtid.js';
 
@@ -82,10 +81,6 @@ export class MySqlInspector implements Inspector {
     const flavour = await this.#askFlavour();
     const [row] = (await this.#positionQuery.ask(`SELECT ${flavour.positionColumns}`)) ?? [];
     return row ? flavour.toPositions(row) : NO_POSITIONS;
-  }
-
-  async catalog(): Promise<Catalog> {
-    return toCatalog(await this.#connection.ask(CATALOG_SQL));
   }
 
   async #askFlavour(): Promise<Flavour> {

@@ -1,8 +1,7 @@
 import type { Connection, TextRow } from '../connection.js';
 import { OptionalQuery } from '../optional-query.js';
 import type { Position } from '../position.js';
-import { type Catalog, type Inspector, type Positions, type Report, toCatalog } from '../report.js';
-import { CATALOG_SQL } from './catalog.js';
+import type { Inspector, Positions, Report } from '../report.js';
 import { endOfLastRecord, parseLsn, replayableLsn, type WalLayout } from './lsn.js';
 
 const LAYOUT_SQL = `SELECT system_identifier, wal_block_size, bytes_per_wal_segment
@@ -68,10 +67,6 @@ export class PostgresInspector implements Inspector {
     const [row = {}] = await this.#connection.ask(`SELECT pg_is_in_recovery() AS standby, ${POSITION_COLUMNS}`);
     // A promotion since the last probe has started a new timeline.
     return (row.standby === 't') === this.#standby ? this.#toPositions(row) : this.probe();
-  }
-
-  async catalog(): Promise<Catalog> {
-    return toCatalog(await this.#connection.ask(CATALOG_SQL));
   }
 
   async #askStream(): Promise<Stream | undefined> {
