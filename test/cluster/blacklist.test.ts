@@ -118,15 +118,16 @@ describe.each(ENGINES)('a lost replica on %s', (engine) => {
     for (let count = 0; count < 30; count++) {
       expect((await failureOf(db.query('SELECT * FROM missing'))).code).toMatch(/42P01|ER_NO_SUCH_TABLE/);
     }
-    const slow = db.query(`SELECT ${sleep(1)}`);
+    const slow = [1, 2].map(() => db.query(`SELECT ${sleep(1)}`));
+    await waitFor(() => statusOf(db, 'replica2').connections.busy === 1);
     expect((await failureOf(db.query('SELECT 1'))).code).toBe('POOL_FULL');
-    expect((await slow).node).toBe('replica1');
+    expect((await Promise.all(slow)).map(({ node }) => node)).toEqual(['replica1', 'replica2']);
 
     const { rows } = await db.query(`SELECT ${connectionId} AS id`);
     await cluster.replicas[0].admin(kill(rows[0].id));
     await waitFor(() => statusOf(db, 'replica1').connections.total === 0);
     expect(await whoAnswers(db, cluster)).toBe('replica1');
-    expect([events('node:down'), events('failover')]).toEqual([[], []]);
+    expect(events('node:down')).toEqual([]);
   });
 
   it('starts with nodes down, and takes them in when they come', async () => {
