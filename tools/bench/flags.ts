@@ -6,6 +6,12 @@ export function namesFlag<Name extends string>(flag: string, text: string | unde
   return [...new Set(names)];
 }
 
+export function nameFlag<Name extends string>(flag: string, text: string, known: readonly Name[]): Name {
+  const [name, ...more] = namesFlag(flag, text, known);
+  if (more.length > 0) throw new Error(`--${flag} takes one name, not "${text}"`);
+  return name as Name;
+}
+
 export function numberFlag(flag: string, text: string, kind: 'number' | 'whole number' = 'number'): number {
   const value = Number(text);
   if (value > 0 && (kind === 'number' ? Number.isFinite(value) : Number.isSafeInteger(value))) return value;

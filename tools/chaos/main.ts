@@ -1,60 +1,61 @@
 import { mkdtemp, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { parseArgs } from 'node:util';
-import { namesFlag, numberFlag } from '../bench/flags.js';
 import { describeRun, ENGINE_TITLES, writeBlocks } from '../bench/markdown.js';
-import { ENGINES } from '../servers/index.js';
 import { check } from './check.js';
 import { examples, type Figures, summarize, tabulate } from './report.js';
 import { runChaos } from './run.js';
 import { planSchedule } from './schedule.js';
+import { type ChaosSettings, readSettings, USAGE } from './settings.js';
+import { checkTwin } from './twin/check.js';
+import { loadLibrary } from './twin/library.js';
+import { type TwinResult, tabulateTwin, twinExamples } from './twin/report.js';
+import { runTwin } from './twin/run.js';
+import { planTrials } from './twin/schedule.js';
 
-const USAGE = `npm run chaos -- [flags]
-  --seed N          the schedule and the workload (default 1)
-  --seconds N       planned length for each engine; restarts and rebuilds add to it (default 60)
-  --engine LIST     postgres, mysql (default both)
-  --consistency M   causal (default), sticky or eventual; the checker always demands causal
-  --write           put the figures into docs/reliability.md`;
-
-async function save(name: string, content: object): Promise<string> {
+async function fail(name: string, lines: string[], content: object): Promise<void> {
+  process.exitCode = 1;
   const file = join(await mkdtemp(join(tmpdir(), 'chaos-history-')), `${name}.json`);
   await writeFile(file, JSON.stringify(content));
-  return file;
+  console.error([...lines, `The history is in ${file}`].join('\n'));
+}
+
+async function reportOnFaults({ engines, seed, seconds, consistency }: ChaosSettings): Promise<string> {
+  const runs = new Map<string, Figures>();
+  for (const engine of engines) {
+    const schedule = planSchedule(seed, seconds * 1000, engine);
+    console.error(`${ENGINE_TITLES[engine]}, seed ${seed}: ${schedule.length} episodes`);
+    const history = await runChaos({ engine, seed, schedule, options: { consistency: { mode: consistency } } });
+    const verdict = check(history);
+    const { violations } = verdict;
+    runs.set(ENGINE_TITLES[engine], summarize(history, verdict));
+    if (violations.length > 0) await fail(`${engine}-${seed}`, examples(verdict), { schedule, violations, history });
+  }
+  return tabulate(runs);
+}
+
+async function reportOnTwin(settings: ChaosSettings): Promise<string> {
+  const { engines, seed, rounds, disturbances, atOnce, lateMs } = settings;
+  const library = loadLibrary(settings.library);
+  const results = new Map<string, TwinResult>();
+  for (const engine of engines) {
+    const trials = planTrials(seed, rounds, engine, disturbances);
+    console.error(`${ENGINE_TITLES[engine]}, seed ${seed}: ${trials.length} trials`);
+    const history = await runTwin({ engine, seed, trials, library, atOnce });
+    const violations = checkTwin(history, lateMs);
+    results.set(ENGINE_TITLES[engine], { history, violations });
+    if (violations.length > 0) await fail(`twin-${engine}-${seed}`, twinExamples(violations), history);
+  }
+  return tabulateTwin(results);
 }
 
 async function main(): Promise<void> {
-  const { values } = parseArgs({
-    options: {
-      seed: { type: 'string', default: '1' },
-      seconds: { type: 'string', default: '60' },
-      engine: { type: 'string' },
-      consistency: { type: 'string', default: 'causal' },
-      write: { type: 'boolean' },
-      help: { type: 'boolean' },
-    },
-  });
-  if (values.help) return console.log(USAGE);
-  const seed = numberFlag('seed', values.seed, 'whole number');
-  const seconds = numberFlag('seconds', values.seconds);
-  const [mode] = namesFlag('consistency', values.consistency, ['causal', 'sticky', 'eventual'] as const);
-
-  const runs = new Map<string, Figures>();
-  for (const engine of namesFlag('engine', values.engine, ENGINES)) {
-    const schedule = planSchedule(seed, seconds * 1000, engine);
-    console.error(`${ENGINE_TITLES[engine]}, seed ${seed}: ${schedule.length} episodes`);
-    const history = await runChaos({ engine, seed, schedule, options: { consistency: { mode } } });
-    const verdict = check(history);
-    runs.set(ENGINE_TITLES[engine], summarize(history, verdict));
-    if (verdict.violations.length === 0) continue;
-    process.exitCode = 1;
-    const file = await save(`${engine}-${seed}`, { schedule, violations: verdict.violations, history });
-    console.error([...examples(verdict), `The history is in ${file}`].join('\n'));
-  }
-
-  const report = `${tabulate(runs)}\n\n${describeRun('chaos')}`;
+  const settings = readSettings(process.argv.slice(2));
+  if (settings.help) return console.log(USAGE);
+  const tables = await (settings.mode === 'twin' ? reportOnTwin(settings) : reportOnFaults(settings));
+  const report = `${tables}\n\n${describeRun('chaos')}`;
   console.log(`\n${report}\n\n${process.exitCode ? 'FAILED' : 'Passed'}`);
-  if (values.write) await writeBlocks('reliability.md', { chaos: report });
+  if (settings.write) await writeBlocks('reliability.md', { [settings.mode]: report });
 }
 
 main().catch((error) => {

@@ -4,6 +4,7 @@ import { type Cluster, type Engine, startCluster, waitFor } from '../servers/ind
 import { Client } from './client.js';
 import { FaultInjector } from './fault-injector.js';
 import type { History } from './history.js';
+import { busyPools, lasting, openConnections } from './leaks.js';
 import type { Episode } from './schedule.js';
 import { startWorkload } from './workload.js';
 import { createWritesTable, RowUnion, readWrittenRows } from './written-rows.js';
@@ -64,13 +65,7 @@ async function runSchedule({ seed, schedule, options }: ChaosPlan, cluster: Clus
       // The checker finds the calls that outlast this.
       await waitFor(stop, { timeoutMs: SETTLE_TIMEOUT_MS }).catch(() => {});
     }
-    history.leaks.push(
-      ...(await lasting(async () =>
-        statuses()
-          .filter(({ connections }) => connections.busy + connections.waiting > 0)
-          .map(({ name, connections }) => `at rest, the pool of ${name} has ${inspect(connections)}`),
-      )),
-    );
+    history.leaks.push(...(await lasting(async () => clients.flatMap(({ db }) => busyPools(db)))));
     // Closing fails the calls that hang, which must stay unsettled in the history.
     history.reads = history.reads.map((read) => (read.endMs === undefined ? { ...read } : read));
     history.writes = history.writes.map((write) => ({ ...write }));
@@ -83,18 +78,4 @@ async function runSchedule({ seed, schedule, options }: ChaosPlan, cluster: Clus
   for (const server of cluster.servers) rowsEverSeen.add(await readWrittenRows(server));
   history.finalRows = await readWrittenRows(injector.primary);
   history.strayRows = rowsEverSeen.without(history.finalRows);
-}
-
-async function openConnections({ servers }: Cluster): Promise<string[]> {
-  const found: string[] = [];
-  for (const server of servers) {
-    const count = Math.max(server.hop.openSockets, await server.appConnections());
-    if (count > 0) found.push(`after close(), ${server.name} has ${count} connections`);
-  }
-  return found;
-}
-
-/** The problems that do not go away with time. */
-function lasting(problems: () => Promise<string[]>): Promise<string[]> {
-  return waitFor(async () => (await problems()).length === 0).then(() => [], problems);
 }
