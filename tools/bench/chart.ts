@@ -1,7 +1,7 @@
 import { CONTENDERS } from './contenders/index.js';
 import { ENGINE_TITLES } from './markdown.js';
-import type { Contest } from './throughput.js';
-import { WORKLOADS } from './workloads.js';
+import { enginesOf, type Measurement, ratioTo } from './throughput.js';
+import type { Workload } from './workloads.js';
 
 interface Bar {
   label: string;
@@ -10,8 +10,8 @@ interface Bar {
   target?: number;
 }
 
-const COLUMN_WIDTH = 480;
-const LABEL_WIDTH = 235;
+const COLUMN_WIDTH = 620;
+const LABEL_WIDTH = 365;
 const BAR_SPACE = 185;
 const ROW_HEIGHT = 24;
 const MARGIN = 16;
@@ -36,23 +36,35 @@ function panel(title: string, bars: Bar[], left: number, top: number, unit: numb
   return [text(left, top, title, 'font-weight="bold"'), ...rows];
 }
 
-function peerBars(contests: Contest[]): Bar[] {
-  return (contests.find(({ workload }) => workload === 'point')?.standings ?? [])
-    .map(({ name, ratio }) => ({ label: CONTENDERS[name].title, ratio: ratio.median, ours: name === 'ours' }))
+function peerBars(measurements: Measurement[]): Bar[] {
+  const [{ workload, contenders }] = measurements as [Measurement];
+  return contenders
+    .map((contender) => ({
+      label: CONTENDERS[contender.name].title,
+      ratio: ratioTo(contenders[0], contender, workload).median,
+      ours: contender === contenders[1],
+    }))
     .sort((a, b) => b.ratio - a.ratio);
 }
 
-function workloadBars(contests: Contest[]): Bar[] {
-  return contests.flatMap(({ workload, standings: [, { ratio }] }) => {
-    const { title, target } = WORKLOADS[workload];
-    return target.of === 'perSecond' ? [{ label: title, ratio: ratio.median, ours: true, target: target.ratio }] : [];
-  });
+function workloadBars(measurements: Measurement[]): Bar[] {
+  return measurements.map(({ workload, contenders: [baseline, ours] }) => ({
+    label: labelOf(workload),
+    ratio: ratioTo(baseline, ours, workload).median,
+    ours: true,
+    target: workload.targets[0].ratio,
+  }));
 }
 
-/** A column for each engine: every contender on point selects, and below it this library on each workload. */
-export function drawChart(contests: Contest[]): string {
-  const columns = [...new Set(contests.map(({ engine }) => engine))].map((engine) => {
-    const own = contests.filter((contest) => contest.engine === engine);
+function labelOf({ title, callers }: Workload): string {
+  return `${title.replaceAll('`', '')}, ${callers} caller${callers === 1 ? '' : 's'}`;
+}
+
+/** A column for each engine: every contender on the first workload, and below it this library on each. */
+export function drawChart(measurements: Measurement[]): string {
+  const [{ workload: first }] = measurements as [Measurement];
+  const columns = enginesOf(measurements).map((engine) => {
+    const own = measurements.filter((measurement) => measurement.engine === engine);
     return { title: ENGINE_TITLES[engine], upper: peerBars(own), lower: workloadBars(own) };
   });
   const bars = columns.flatMap(({ upper, lower }) => [...upper, ...lower]);
@@ -61,7 +73,7 @@ export function drawChart(contests: Contest[]): string {
   const lowerTop = upperTop + 44 + ROW_HEIGHT * Math.max(...columns.map(({ upper }) => upper.length));
   const height = lowerTop + 24 + ROW_HEIGHT * Math.max(...columns.map(({ lower }) => lower.length));
   const width = MARGIN + COLUMN_WIDTH * columns.length;
-  const heading = 'Throughput, as a multiple of the bare pools';
+  const heading = `Throughput ${first.delayMs} ms from the servers, as a multiple of the bare pools`;
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}" font-family="Helvetica, Arial, sans-serif" font-size="13">`,
     `<title>${heading}</title>`,
@@ -70,7 +82,7 @@ export function drawChart(contests: Contest[]): string {
     ...columns.flatMap(({ title, upper, lower }, index) => {
       const left = MARGIN + index * COLUMN_WIDTH;
       return [
-        ...panel(`${title}: point selects, 32 callers`, upper, left, upperTop, unit),
+        ...panel(`${title}: ${labelOf(first)}`, upper, left, upperTop, unit),
         ...panel(`${title}: replicated-db, with a tick at each target`, lower, left, lowerTop, unit),
       ];
     }),

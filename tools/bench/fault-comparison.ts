@@ -1,9 +1,12 @@
 import { type Cluster, type Engine, ITEM_COUNT, type Server } from '../servers/index.js';
+import { ContenderProcess, type ContenderSpec } from './contender-process.js';
 import { CONTENDERS, type ContenderName, runsOn } from './contenders/index.js';
 import { ENGINE_TITLES, table } from './markdown.js';
-import { type Impact, OUTAGES, suffer } from './outage.js';
-import { Player, type Role } from './player.js';
-import type { FaultItem, Settings } from './settings.js';
+import { type Impact, OUTAGES, readThrough } from './outage.js';
+import type { PEER_FAULT_ITEMS } from './sections.js';
+import type { Settings } from './settings.js';
+
+export type PeerFaultItem = (typeof PEER_FAULT_ITEMS)[number];
 
 /** One fault, and what it did to each contender. */
 export interface Comparison {
@@ -20,7 +23,7 @@ const WRITES = 200;
 export const describeFailures = ({ failed, reads, uncaught }: Impact) =>
   `${failed.toLocaleString('en-US')} of ${reads.toLocaleString('en-US')} failed${uncaught > 0 ? `, ${uncaught} uncaught errors` : ''}`;
 export const describeLongest = ({ longestMs }: Impact) => `longest ${Math.round(longestMs).toLocaleString('en-US')} ms`;
-export const describeShare = ({ victimShare }: Impact) => `${(100 * victimShare).toFixed(1)}% of reads on it`;
+export const describeShare = ({ faultyShare }: Impact) => `${(100 * faultyShare).toFixed(1)}% of reads on it`;
 export const describeReturn = ({ backAfterMs }: Impact) =>
   backAfterMs === undefined ? `unused ${OUTAGES.cut.afterMs} ms later` : `back after ${Math.round(backAfterMs)} ms`;
 
@@ -31,13 +34,13 @@ const DESCRIPTIONS: Record<keyof typeof OUTAGES, ((impact: Impact) => string)[]>
   slow: [describeShare],
 };
 
-async function readAfterWriting(cluster: Cluster, roles: Role[]): Promise<string[]> {
-  const victim = cluster.replicas[0] as Server;
-  return Player.during(cluster, roles, async (players) => {
-    await victim.pauseReplay();
+async function readAfterWriting(cluster: Cluster, specs: ContenderSpec[]): Promise<string[]> {
+  const faulty = cluster.replicas[0] as Server;
+  return ContenderProcess.during(cluster, specs, async (children) => {
+    await faulty.pauseReplay();
     const outcomes: string[] = [];
-    for (const [index, player] of players.entries()) {
-      const { stale, onReplica } = await player.run('writeThenRead', ITEM_COUNT + 1 + index * WRITES, WRITES);
+    for (const [index, child] of children.entries()) {
+      const { stale, onReplica } = await child.run('writeThenRead', ITEM_COUNT + 1 + index * WRITES, WRITES);
       outcomes.push(`${stale} of ${WRITES} stale, ${onReplica} on replicas`);
     }
     await cluster.heal();
@@ -45,22 +48,20 @@ async function readAfterWriting(cluster: Cluster, roles: Role[]): Promise<string
   });
 }
 
-/** Undefined for what only this library does. */
-export async function compare(cluster: Cluster, item: FaultItem, settings: Settings): Promise<Comparison | undefined> {
-  if (item === 'no-ban' || item === 'promotion') return undefined;
+export async function compare(cluster: Cluster, item: PeerFaultItem, settings: Settings): Promise<Comparison> {
   const { engine } = cluster;
   const peers = PEERS.filter((name) => runsOn(name, engine) && (settings.contenders?.includes(name) ?? true));
-  const roles = ['ours' as const, ...peers].map((name) => ({ name }));
+  const specs = ['ours' as const, ...peers].map((name) => ({ name }));
   const outcomes =
     item === 'stale'
-      ? await readAfterWriting(cluster, roles)
-      : (await suffer(cluster, OUTAGES[item], roles, PAUSE_MS)).map((impact) =>
+      ? await readAfterWriting(cluster, specs)
+      : (await readThrough(cluster, OUTAGES[item], specs, PAUSE_MS)).map((impact) =>
           DESCRIPTIONS[item].map((describe) => describe(impact)).join(', '),
         );
   return {
     engine,
     title: item === 'stale' ? 'Write then read, one replica paused' : OUTAGES[item].title,
-    outcomes: new Map(roles.map(({ name }, index) => [name, outcomes[index] as string])),
+    outcomes: new Map(specs.map(({ name }, index) => [name, outcomes[index] as string])),
   };
 }
 

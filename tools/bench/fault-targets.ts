@@ -1,47 +1,47 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Cluster, type Server, waitFor } from '../servers/index.js';
 import { sharedNowMs } from './clock.js';
+import { ContenderProcess, type ContenderSpec } from './contender-process.js';
 import { describeFailures, describeLongest, describeReturn, describeShare } from './fault-comparison.js';
-import type { Finding } from './finding.js';
-import { type Impact, OUTAGES, type Outage, suffer } from './outage.js';
-import { Player, type Role } from './player.js';
-import type { FaultItem } from './settings.js';
+import { type Impact, OUTAGES, type Outage, readThrough } from './outage.js';
+import type { FAULT_ITEMS } from './sections.js';
+import type { TargetResult } from './target-result.js';
 
-type Result = Omit<Finding, 'engine'>;
+type Result = Omit<TargetResult, 'engine'>;
 
-const OURS: Role = { name: 'ours' };
+const OURS: ContenderSpec = { name: 'ours' };
 const WRITE_WAITS_MS = 1000;
 
 const unharmed = ({ failed, uncaught }: Impact) => failed + uncaught === 0;
 
-async function alone(cluster: Cluster, outage: Outage, role = OURS): Promise<Impact> {
-  return (await suffer(cluster, outage, [role], 0))[0] as Impact;
+async function alone(cluster: Cluster, outage: Outage): Promise<Impact> {
+  return (await readThrough(cluster, outage, [OURS], 0))[0] as Impact;
 }
 
 /** It leaves the cluster without its first primary. */
-async function promoteUnderAWaitingWrite(cluster: Cluster, player: Player): Promise<Result> {
-  const heir = cluster.replicas[0] as Server;
-  await player.run('startReaders', 0);
+async function promoteUnderAWaitingWrite(cluster: Cluster, child: ContenderProcess): Promise<Result> {
+  const successor = cluster.replicas[0] as Server;
+  await child.run('startReaders', 0);
   await cluster.primary.kill();
-  await waitFor(async () => (await player.run('status')).nodes.some(({ state }) => state === 'blacklisted'));
+  await waitFor(async () => (await child.run('status')).nodes.some(({ state }) => state === 'blacklisted'));
   const promote = async () => {
     await sleep(WRITE_WAITS_MS);
     const orderedAtMs = sharedNowMs();
-    await heir.promote();
+    await successor.promote();
     return { orderedAtMs, promotedAtMs: sharedNowMs() };
   };
-  const [{ endMs, node }, { orderedAtMs, promotedAtMs }] = await Promise.all([player.run('writeOnce'), promote()]);
+  const [{ endMs, node }, { orderedAtMs, promotedAtMs }] = await Promise.all([child.run('writeOnce'), promote()]);
   const afterMs = Math.max(0, endMs - promotedAtMs);
   return {
     what: 'A write that waits for a promotion',
     target: 'done within 500 ms of it',
     figure: `${Math.round(afterMs)} ms (${Math.round(endMs - orderedAtMs)} ms from the command), on ${node}`,
-    met: afterMs <= 500 && node === heir.name,
+    met: afterMs <= 500 && node === successor.name,
   };
 }
 
 /** This library by itself, with 8 readers that never pause. */
-export const FAULT_TARGETS: Partial<Record<FaultItem, (cluster: Cluster) => Promise<Result>>> = {
+export const FAULT_TARGETS: Record<(typeof FAULT_ITEMS)[number], (cluster: Cluster) => Promise<Result>> = {
   async cut(cluster) {
     const impact = await alone(cluster, OUTAGES.cut);
     return {
@@ -69,23 +69,23 @@ export const FAULT_TARGETS: Partial<Record<FaultItem, (cluster: Cluster) => Prom
   },
 
   async slow(cluster) {
-    const options = { pools: { read: { algorithm: 'least-response-time' } } } as const;
-    const impact = await alone(cluster, OUTAGES.slow, { ...OURS, options });
+    const impact = await alone(cluster, OUTAGES.slow);
     return {
-      what: `${OUTAGES.slow.title}, \`least-response-time\``,
+      what: OUTAGES.slow.title,
       target: 'at most 2% of reads, from a second later',
       figure: describeShare(impact),
-      met: impact.victimShare <= 0.02,
+      met: impact.faultyShare <= 0.02,
     };
   },
 
   'no-ban': (cluster) =>
-    Player.during(cluster, [OURS], async ([player]) => {
-      await player.run('startReaders', 0);
-      const bans = await player.run('provokeBans');
+    ContenderProcess.during(cluster, [OURS], async ([child]) => {
+      await child.run('startReaders', 0);
+      const bans = await child.run('provokeBans');
       const what = 'A 4 s query, 30 SQL errors and a 3 s event-loop stall';
       return { what, target: 'no ban', figure: `${bans} bans`, met: bans === 0 };
     }),
 
-  promotion: (cluster) => Player.during(cluster, [OURS], ([player]) => promoteUnderAWaitingWrite(cluster, player)),
+  promotion: (cluster) =>
+    ContenderProcess.during(cluster, [OURS], ([child]) => promoteUnderAWaitingWrite(cluster, child)),
 };

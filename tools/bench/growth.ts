@@ -1,12 +1,14 @@
 import type { Cluster } from '../servers/index.js';
 import type { Round } from './child/round.js';
-import type { Finding } from './finding.js';
-import { Player } from './player.js';
-import { type Entrant, race } from './race.js';
-import type { GrowthItem, Settings } from './settings.js';
+import { ContenderProcess } from './contender-process.js';
+import { type LoadedContender, runRounds } from './rounds.js';
+import type { MEMORY_ITEMS, SCALING_ITEMS } from './sections.js';
+import type { Settings } from './settings.js';
 import { formatRatio, median, ratioOf } from './statistics.js';
+import type { TargetResult } from './target-result.js';
 
-type Result = Omit<Finding, 'engine'>;
+type GrowthItem = (typeof SCALING_ITEMS | typeof MEMORY_ITEMS)[number];
+type Result = Omit<TargetResult, 'engine'>;
 
 /** What counts as flat. */
 const MAX_COST_RATIO = 1.25;
@@ -18,8 +20,13 @@ const CONNECTIONS_TO_ALL_REPLICAS = 100;
 
 const OURS = { name: 'ours', callers: 32 } as const;
 
-async function compareCost(what: string, cluster: Cluster, entrants: Entrant[], settings: Settings): Promise<Result> {
-  const [few, many] = (await race(cluster, 'point', entrants, settings)) as [Round[], Round[]];
+async function compareCost(
+  what: string,
+  cluster: Cluster,
+  contenders: LoadedContender[],
+  settings: Settings,
+): Promise<Result> {
+  const [few, many] = (await runRounds(cluster, { operation: 'read' }, contenders, settings)) as [Round[], Round[]];
   const ratio = ratioOf('cpuMicros', many, few);
   const [from, to] = [few, many].map((rounds) => median(rounds.map(({ cpuMicros }) => cpuMicros)).toFixed(1));
   return {
@@ -31,25 +38,25 @@ async function compareCost(what: string, cluster: Cluster, entrants: Entrant[], 
 }
 
 /** The real replicas under many names, with the same number of connections in all. */
-function withReplicas(cluster: Cluster, count: number, pipeline: boolean): Entrant {
+function withReplicas(cluster: Cluster, count: number, pipeline: boolean): LoadedContender {
   const { write, read } = cluster.config().replication;
   const aliases = Array.from({ length: count }, (_, index) => ({ ...read[index % read.length], name: `r${index}` }));
   const pool = { max: CONNECTIONS_TO_ALL_REPLICAS / count };
   return { ...OURS, options: { replication: { write, read: aliases }, pool, pipeline } };
 }
 
-function alone<T>(cluster: Cluster, job: (player: Player) => Promise<T>): Promise<T> {
-  return Player.during(cluster, [OURS], ([player]) => job(player));
+function alone<T>(cluster: Cluster, job: (child: ContenderProcess) => Promise<T>): Promise<T> {
+  return ContenderProcess.during(cluster, [OURS], ([child]) => job(child));
 }
 
 const megabytes = (value: number) => `${value.toFixed(1)} MB`;
 
 export const GROWTH: Record<GrowthItem, (cluster: Cluster, settings: Settings) => Promise<Result[]>> = {
   async replicas(cluster, settings) {
-    const entrants = (pipeline: boolean) => [2, 50].map((count) => withReplicas(cluster, count, pipeline));
+    const contenders = (pipeline: boolean) => [2, 50].map((count) => withReplicas(cluster, count, pipeline));
     return [
-      await compareCost('From 2 to 50 replicas', cluster, entrants(true), settings),
-      await compareCost('From 2 to 50 replicas, `pipeline: false`', cluster, entrants(false), settings),
+      await compareCost('From 2 to 50 replicas', cluster, contenders(true), settings),
+      await compareCost('From 2 to 50 replicas, `pipeline: false`', cluster, contenders(false), settings),
     ];
   },
 
@@ -59,7 +66,7 @@ export const GROWTH: Record<GrowthItem, (cluster: Cluster, settings: Settings) =
 
   async heap(cluster, { scale }) {
     const count = Math.ceil(1e6 * scale);
-    const [firstMb = 0, ...laterMb] = await alone(cluster, (player) => player.run('memoryOverDistinct', count));
+    const [firstMb = 0, ...laterMb] = await alone(cluster, (child) => child.run('memoryOverDistinct', count));
     const peakMb = Math.max(...laterMb);
     return [
       {
@@ -73,7 +80,7 @@ export const GROWTH: Record<GrowthItem, (cluster: Cluster, settings: Settings) =
 
   async 'large-statement'(cluster, { scale }) {
     const sizeMb = 10 * scale;
-    const { smallMs, largeMs, keptMb } = await alone(cluster, (player) => player.run('classifyLarge', sizeMb * 1e6));
+    const { smallMs, largeMs, keptMb } = await alone(cluster, (child) => child.run('classifyLarge', sizeMb * 1e6));
     return [
       {
         what: `Classifying a statement of ${megabytes(sizeMb)}`,
@@ -92,7 +99,7 @@ export const GROWTH: Record<GrowthItem, (cluster: Cluster, settings: Settings) =
 
   async stream(cluster, { scale }) {
     const count = Math.ceil(1e6 * scale);
-    const { heldMb, residentMb } = await alone(cluster, (player) => player.run('streamRows', count));
+    const { heldMb, residentMb } = await alone(cluster, (child) => child.run('streamRows', count));
     return [
       {
         what: `Streaming ${count.toLocaleString('en-US')} rows`,

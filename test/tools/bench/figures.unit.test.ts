@@ -2,20 +2,22 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { drawChart } from '../../../tools/bench/chart.js';
 import { checkItem } from '../../../tools/bench/child/statements.js';
-import { findingsTable } from '../../../tools/bench/finding.js';
 import { DOCS_FOLDER, fillBlocks } from '../../../tools/bench/markdown.js';
 import { measureImpact } from '../../../tools/bench/outage.js';
+import { renderPage } from '../../../tools/bench/page.js';
 import { readSettings } from '../../../tools/bench/settings.js';
 import { median, percentile, ratioOf } from '../../../tools/bench/statistics.js';
-import { type Contest, judgeContest } from '../../../tools/bench/throughput.js';
+import { targetsTable } from '../../../tools/bench/target-result.js';
+import { judge, type Measurement, summaryTable } from '../../../tools/bench/throughput.js';
+import { WORKLOADS } from '../../../tools/bench/workloads.js';
 
-function contest(workload: Contest['workload'], ratio: number): Contest {
-  const standing = (name: 'bare' | 'ours', median: number) => ({
-    name,
-    rounds: [],
-    ratio: { median, least: median, most: median },
+function measurement(name: string, ratio: number, replicaShare = 1): Measurement {
+  const workload = WORKLOADS[name];
+  const contenders = workload.contenders.map((name, index) => {
+    const value = [1, ratio, 4][index] ?? 1;
+    return { name, rounds: [{ perSecond: value, p99Ms: value, p50Ms: 1, cpuMicros: 1, replicaShare }] };
   });
-  return { engine: 'postgres', workload, standings: [standing('bare', 1), standing('ours', ratio)] };
+  return { engine: 'postgres', workload, contenders } as Measurement;
 }
 
 test('percentiles go by nearest rank, and a median of an even count lies between', () => {
@@ -30,12 +32,23 @@ test('a ratio is the median of the ratios of each round, not the ratio of the me
 });
 
 test.each([
-  ['point', 1.8, 'met'],
-  ['point', 1.799, '**missed**'],
-  ['slow-text', 0.9, 'met'],
-  ['slow-text', 1.1, '**missed**'],
-] as const)('%s at %d is %s', (workload, ratio, word) => {
-  expect(findingsTable('', [judgeContest(contest(workload, ratio))])).toContain(`): ${word} |`);
+  ['point', 4, 1, [true, true]],
+  ['point', 2, 1, [true, false]],
+  ['point', 1.999, 1, [false, false]],
+  ['slow-text', 0.9, 1, [true]],
+  ['slow-text', 1.1, 1, [false]],
+  ['net-write-read', 1, 0.9, [true]],
+  ['net-write-read', 1, 0.5, [false]],
+])('%s at %d, with %d of its reads on replicas, meets its targets: %j', (name, ratio, share, met) => {
+  const results = judge(measurement(name, ratio, share));
+  expect(results.map((result) => result.met)).toEqual(met);
+  expect(targetsTable(results).includes('**missed**')).toBe(met.includes(false));
+});
+
+test('a summary names the fastest peer, and does not hide a missed target', () => {
+  expect(summaryTable([measurement('point', 2)])).toContain(
+    '| 2.00 (0.50 against a hand-pipelined driver), target missed |',
+  );
 });
 
 test.each([[[]], [[{ id: 2, name: 'item 2' }]], [[{ id: 1, name: 'item 2' }]]])('%j is not item 1', (rows) => {
@@ -52,12 +65,14 @@ test('the impact of a fault counts only the reads that met it', () => {
     failed: 1,
     longestMs: 300,
     backAfterMs: 405,
-    victimShare: 0.5,
+    faultyShare: 0.5,
   });
 });
 
 test('the bars of the chart are as long as their ratios', () => {
-  const widths = [...drawChart([contest('point', 2)]).matchAll(/width="(\d+)" height="17"/g)].map(([, w]) => Number(w));
+  const widths = [...drawChart([measurement('tenant', 2)]).matchAll(/width="(\d+)" height="17"/g)].map(([, w]) =>
+    Number(w),
+  );
   expect(widths.map((width) => width / widths[1])).toEqual([expect.closeTo(2, 1), 1, expect.closeTo(2, 1)]);
 });
 
@@ -69,8 +84,8 @@ describe('marked blocks', () => {
   });
 
   test.each([
-    ['performance.md', ['chart', 'targets', 'throughput', 'growth', 'faults', 'fault-targets']],
-    ['reliability.md', ['chaos']],
+    ['performance.md', ['network', 'loopback', 'orms']],
+    ['reliability.md', ['faults', 'twin']],
   ])('are in %s', (page, names) => {
     const blocks = Object.fromEntries(names.map((name) => [name, 'FILLED']));
     const filled = fillBlocks(readFileSync(`${DOCS_FOLDER}/${page}`, 'utf8'), blocks);
@@ -78,17 +93,34 @@ describe('marked blocks', () => {
   });
 });
 
+describe('the generated page', () => {
+  const page = readFileSync(`${DOCS_FOLDER}/benchmarks.md`, 'utf8');
+
+  test('is as the benchmark would write it', () => {
+    expect(renderPage(page, {})).toBe(page);
+  });
+
+  test('keeps the sections that did not run', () => {
+    const first = renderPage('', { network: 'OLD NETWORK', faults: 'OLD FAULTS' });
+    expect(renderPage(first, { network: 'NEW NETWORK' })).toBe(first.replace('OLD NETWORK', 'NEW NETWORK'));
+  });
+});
+
 describe('flags', () => {
   test('a workload selects its section', () => {
-    const settings = readSettings(['--workload', 'point,silent']);
-    expect(settings).toMatchObject({ throughput: ['point'], growth: [], faults: ['silent'] });
+    const settings = readSettings(['--workload', 'point,promotion']);
+    expect(settings.sections).toEqual([
+      { name: 'loopback', items: ['point'] },
+      { name: 'faults', items: ['promotion'] },
+    ]);
   });
 
   test.each([
     ['--engine oracle', 'Choose from postgres, mysql'],
     ['--rounds 1.5', 'whole number above 0'],
     ['--seconds soon', 'number above 0'],
-    ['--section growth --workload point', 'No --workload'],
+    ['--section memory --workload point', 'No --workload'],
+    ['--delay-ms 5 --write', 'cannot go with --write'],
     ['--profile --write', 'cannot go with --write'],
   ])('%s is refused', (flags, message) => {
     expect(() => readSettings(flags.split(' '))).toThrow(message);

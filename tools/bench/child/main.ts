@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { type Casting, createJobs, type Jobs } from './jobs.js';
+import { createJobs, type Jobs, type OpenRequest } from './jobs.js';
 
 export interface Request {
   job: keyof Jobs | 'open';
@@ -12,7 +12,8 @@ let jobs: Jobs;
 
 async function perform({ job, args }: Request): Promise<unknown> {
   if (job !== 'open') return Reflect.apply(jobs[job], jobs, args);
-  jobs = await createJobs(args[0] as Casting);
+  jobs = await createJobs(args[0] as OpenRequest);
+  return undefined;
 }
 
 // The TypeScript loader turns them on, which would tax contenders that format stack traces.

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ReplicatedDatabase } from 'replicated-db';
 import { median } from '../statistics.js';
-import type { Turn } from './turns.js';
+import type { Operation } from './operations.js';
 
 const MB = 1e6;
 const CALLERS = 32;
@@ -18,13 +18,13 @@ function heldMb(): number {
   return (heapUsed + external) / MB;
 }
 
-/** The memory held after each tenth of `count` turns. */
-export async function memoryOverTurns(turn: Turn, count: number): Promise<number[]> {
+/** The memory held after each tenth of `count` operations. */
+export async function memoryOverOperations(operation: Operation, count: number): Promise<number[]> {
   const samples: number[] = [];
   while (samples.length < SAMPLES) {
     let left = count / SAMPLES;
     const callers = Array.from({ length: CALLERS }, async (_, caller) => {
-      while (left-- > 0) await turn(caller, () => {});
+      while (left-- > 0) await operation(caller, () => {});
     });
     await Promise.all(callers);
     samples.push(heldMb());

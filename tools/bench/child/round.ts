@@ -1,21 +1,23 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { percentile } from '../statistics.js';
-import type { Turn } from './turns.js';
+import type { Operation } from './operations.js';
 
 export interface Load {
   callers: number;
   everyMs?: number | undefined;
 }
 
-export type Round = Record<'perSecond' | 'p50Ms' | 'p99Ms' | 'cpuMicros', number>;
+export type Round = Record<'perSecond' | 'p50Ms' | 'p99Ms' | 'cpuMicros' | 'replicaShare', number>;
 
 /** It ends when the last call has, so that no work is left uncounted. */
-export async function runRound(turn: Turn, { callers, everyMs }: Load, seconds: number): Promise<Round> {
+export async function runRound(operation: Operation, { callers, everyMs }: Load, seconds: number): Promise<Round> {
   const latenciesMs: number[] = [];
   const startedAtMs = performance.now();
   const endAtMs = startedAtMs + seconds * 1000;
   const cpuBefore = process.cpuUsage();
-  const done = (callStartedAtMs: number) => {
+  let onReplicas = 0;
+  const done = (callStartedAtMs: number, node?: string) => {
+    if (node?.startsWith('replica')) onReplicas++;
     latenciesMs.push(performance.now() - callStartedAtMs);
   };
   const everyCaller = (work: (caller: number) => Promise<void>) =>
@@ -23,13 +25,13 @@ export async function runRound(turn: Turn, { callers, everyMs }: Load, seconds: 
 
   if (everyMs === undefined) {
     await everyCaller(async (caller) => {
-      do await turn(caller, done);
+      do await operation(caller, done);
       while (performance.now() < endAtMs);
     });
   } else {
     const bursts = Array.from({ length: Math.ceil((seconds * 1000) / everyMs) }, async (_, index) => {
       await sleep(index * everyMs);
-      await everyCaller((caller) => turn(caller, done));
+      await everyCaller((caller) => operation(caller, done));
     });
     await Promise.all(bursts);
   }
@@ -42,5 +44,6 @@ export async function runRound(turn: Turn, { callers, everyMs }: Load, seconds: 
     p50Ms: percentile(sorted, 0.5),
     p99Ms: percentile(sorted, 0.99),
     cpuMicros: (user + system) / sorted.length,
+    replicaShare: onReplicas / sorted.length,
   };
 }

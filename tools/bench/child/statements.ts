@@ -32,3 +32,7 @@ export function checkItem(rows: Row[], id: number): void {
 export function checkWrite(changed: number): void {
   if (changed !== 1) throw new Error(`A write of one row changed ${changed}`);
 }
+
+export function checkValue(value: unknown, expected: string): void {
+  if (String(value) !== expected) throw new Error(`"${expected}" came back as ${JSON.stringify(value)}`);
+}

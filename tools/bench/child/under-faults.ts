@@ -17,14 +17,14 @@ export interface Sample {
   node?: string;
 }
 
-export interface Cast {
+export interface Subject {
   contender: Contender;
   engine: Engine;
   nodeSql: string;
 }
 
 /** Returns the function that stops them and gives every read. */
-export function startReaders({ contender, engine, nodeSql }: Cast, pauseMs: number): () => Promise<Sample[]> {
+export function startReaders({ contender, engine, nodeSql }: Subject, pauseMs: number): () => Promise<Sample[]> {
   const lookup = lookUpItem(engine, { node: nodeSql });
   const samples: Sample[] = [];
   let running = true;
@@ -51,7 +51,7 @@ export function startReaders({ contender, engine, nodeSql }: Cast, pauseMs: numb
   };
 }
 
-export async function writeThenRead({ contender, engine, nodeSql }: Cast, firstId: number, count: number) {
+export async function writeThenRead({ contender, engine, nodeSql }: Subject, firstId: number, count: number) {
   const lookup = lookUp(engine, 'notes', { seen: 'count(*)', node: nodeSql });
   const { session = (body) => body() } = contender;
   const tally = { stale: 0, onReplica: 0 };

@@ -1,6 +1,14 @@
 import type { Connection, ResultSetHeader } from 'mysql2/promise';
-import type { Pool, PoolClient } from 'pg';
-import { type Contender, type Endpoint, type Open, type Row, type Statements, splitByHand } from './contender.js';
+import type { ClientBase, Pool } from 'pg';
+import {
+  type Body,
+  type Contender,
+  type Endpoint,
+  type Open,
+  type Row,
+  type Statements,
+  splitByHand,
+} from './contender.js';
 import { mysqlPool, pgPool } from './pools.js';
 
 const statementNames = new Map<string, string>();
@@ -10,7 +18,7 @@ function named(text: string, values: unknown[]) {
   return { name: statementNames.get(text), text, values };
 }
 
-function onPg(target: Pool | PoolClient, prepared: boolean): Statements {
+export function onPg(target: Pool | ClientBase, prepared: boolean): Statements {
   if (prepared) {
     return {
       read: async ({ sql }, values) => (await target.query(named(sql, values))).rows,
@@ -33,42 +41,37 @@ export function onMysql(target: Pick<Connection, 'query' | 'execute'>, prepared:
   };
 }
 
-async function transact(
-  connection: { query(sql: string): Promise<unknown>; release(): void },
-  body: () => Promise<void>,
-): Promise<void> {
-  try {
-    await connection.query('BEGIN');
-    await body();
-    await connection.query('COMMIT');
-  } catch (error) {
-    await connection.query('ROLLBACK');
-    throw error;
-  } finally {
+interface Held {
+  query(sql: string): Promise<unknown>;
+  release(): void;
+}
+
+/** The works that hold a connection. An error ends the benchmark, so nothing is rolled back. */
+function holding<Connection extends Held>(acquire: () => Promise<Connection>, on: (held: Connection) => Statements) {
+  const between = async (before: string, after: string, body: Body) => {
+    const connection = await acquire();
+    await connection.query(before);
+    await body(on(connection));
+    await connection.query(after);
     connection.release();
-  }
+  };
+  return {
+    transaction: (body) => between('BEGIN', 'COMMIT', body),
+    readOnlyTransaction: (body) => between('START TRANSACTION READ ONLY', 'COMMIT', body),
+    withSetting: ({ set, reset }, body) => between(set, reset, body),
+  } satisfies Partial<Contender>;
 }
 
 function connectPg(endpoint: Endpoint, prepared: boolean): Contender {
   const pool = pgPool(endpoint);
-  return {
-    ...onPg(pool, prepared),
-    async transaction(body) {
-      const client = await pool.connect();
-      await transact(client, () => body(onPg(client, prepared)));
-    },
-  };
+  const acquire = () => pool.connect();
+  return { ...onPg(pool, prepared), ...holding(acquire, (client) => onPg(client, prepared)) };
 }
 
 function connectMysql(endpoint: Endpoint, prepared: boolean): Contender {
   const pool = mysqlPool(endpoint);
-  return {
-    ...onMysql(pool, prepared),
-    async transaction(body) {
-      const connection = await pool.getConnection();
-      await transact(connection, () => body(onMysql(connection, prepared)));
-    },
-  };
+  const acquire = () => pool.getConnection();
+  return { ...onMysql(pool, prepared), ...holding(acquire, (connection) => onMysql(connection, prepared)) };
 }
 
 function opener(prepared: boolean): Open {

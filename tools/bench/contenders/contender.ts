@@ -8,6 +8,7 @@ export const CONNECTIONS = 10;
 
 export interface Setup {
   config: ClusterConfig;
+  redisUrl?: string | undefined;
   /** For this library only. */
   options?: Partial<ReplicatedDatabaseOptions>;
 }
@@ -26,9 +27,17 @@ export interface Statements {
   write(sql: string, values: unknown[]): Promise<number>;
 }
 
-/** Its process ends without closing it. */
+export type Body = (on: Statements) => Promise<void>;
+
+/** Its process may end without closing it. */
 export interface Contender extends Statements {
-  transaction?(body: (tx: Statements) => Promise<void>): Promise<void>;
+  /** A read that must see its caller's write. */
+  readLatest?: Statements['read'];
+  transaction?(body: Body): Promise<void>;
+  readOnlyTransaction?(body: Body): Promise<void>;
+  /** Reads under a setting that no other caller may get. */
+  withSetting?(sql: { set: string; reset: string }, body: Body): Promise<void>;
+  close?(): Promise<void>;
   session?(body: () => Promise<void>): Promise<void>;
   db?: ReplicatedDatabase;
 }
@@ -48,9 +57,22 @@ export function inTurn<T>(items: T[]): () => T {
   return () => items[turn++ % items.length] as T;
 }
 
-/** Writes and transactions go to the primary, and reads to the replicas in turn. */
+/** What writes or must see a write goes to the primary, and the rest to the replicas in turn. */
 export function splitByHand(config: ClusterConfig, connect: (endpoint: Endpoint) => Contender): Contender {
-  const { primary, replicas } = endpoints(config);
-  const nextReplica = inTurn(replicas.map(connect));
-  return { ...connect(primary), read: (lookup, values) => nextReplica().read(lookup, values) };
+  const nodes = endpoints(config);
+  const primary = connect(nodes.primary);
+  const nextReplica = inTurn(nodes.replicas.map(connect));
+  return {
+    ...primary,
+    read: (lookup, values) => nextReplica().read(lookup, values),
+    readLatest: primary.read,
+    readOnlyTransaction: (body) => need(nextReplica(), 'readOnlyTransaction')(body),
+    withSetting: (sql, body) => need(nextReplica(), 'withSetting')(sql, body),
+  };
+}
+
+export function need<Key extends keyof Contender>(contender: Contender, key: Key): NonNullable<Contender[Key]> {
+  const method = contender[key];
+  if (!method) throw new Error(`This contender has no ${key}`);
+  return method;
 }

@@ -1,17 +1,25 @@
 import type { Engine } from '../../servers/index.js';
-import type { Open } from './contender.js';
+import type { Open, Setup } from './contender.js';
 
 interface Entry {
   title: string;
   only?: Engine;
+  needsRedis?: true;
   /** On demand, so that a process holds one contender's code. */
   load(): Promise<Open>;
 }
 
+const LEAST_CONNECTION = { pools: { read: { algorithm: 'least-connection' } } } as const;
+
+function oursWith(options: (setup: Setup) => Setup['options'] & object): Entry['load'] {
+  return async () => (await import('./ours.js')).openOursWith(options);
+}
+
 const ENTRIES = {
   ours: { title: 'replicated-db', load: async () => (await import('./ours.js')).openOurs },
-  bare: { title: 'Bare pools', load: async () => (await import('./bare.js')).openBare },
-  prepared: { title: 'Bare pools, prepared', load: async () => (await import('./bare.js')).openPrepared },
+  bare: { title: 'bare pools', load: async () => (await import('./bare.js')).openBare },
+  prepared: { title: 'prepared bare pools', load: async () => (await import('./bare.js')).openPrepared },
+  pipelined: { title: 'a hand-pipelined driver', load: async () => (await import('./pipelined.js')).openPipelined },
   'postgres-js': {
     title: 'Postgres.js',
     only: 'postgres',
@@ -32,6 +40,30 @@ const ENTRIES = {
   drizzle: { title: 'Drizzle', load: async () => (await import('./drizzle.js')).openDrizzle },
   'kysely-ours': { title: 'Kysely on replicated-db', load: async () => (await import('./kysely.js')).openOverOurs },
   'kysely-bare': { title: 'Kysely on bare pools', load: async () => (await import('./kysely.js')).openOverBare },
+  'sequelize-model': {
+    title: "Sequelize's own `replication`",
+    load: async () => (await import('./sequelize.js')).openModel,
+  },
+  'sequelize-ours': {
+    title: 'Sequelize on replicated-db',
+    load: async () => (await import('./sequelize.js')).openModelOnOurs,
+  },
+  'typeorm-model': { title: "TypeORM's own `replication`", load: async () => (await import('./typeorm.js')).openModel },
+  'typeorm-ours': {
+    title: 'TypeORM on replicated-db',
+    load: async () => (await import('./typeorm.js')).openModelOnOurs,
+  },
+  'ours-redis': {
+    title: 'replicated-db with Redis',
+    needsRedis: true,
+    load: oursWith(({ redisUrl }) => ({ redis: redisUrl })),
+  },
+  'ours-least-connection': { title: 'replicated-db', load: oursWith(() => LEAST_CONNECTION) },
+  'ours-least-connection-redis': {
+    title: 'replicated-db with Redis',
+    needsRedis: true,
+    load: oursWith(({ redisUrl }) => ({ ...LEAST_CONNECTION, redis: redisUrl })),
+  },
 } satisfies Record<string, Entry>;
 
 export type ContenderName = keyof typeof ENTRIES;

@@ -1,5 +1,5 @@
-import { type Queryable, ReplicatedDatabase } from 'replicated-db';
-import type { Contender, Setup, Statements } from './contender.js';
+import { type Queryable, ReplicatedDatabase, type ReplicatedDatabaseOptions } from 'replicated-db';
+import type { Contender, Open, Setup, Statements } from './contender.js';
 
 function on(target: Queryable): Statements {
   return {
@@ -10,11 +10,40 @@ function on(target: Queryable): Statements {
 
 export async function openOurs({ config, options }: Setup): Promise<Contender & { db: ReplicatedDatabase }> {
   const db = new ReplicatedDatabase({ ...config, ...options });
+  let outage: Error | undefined;
+  db.on('redis:down', ({ error }) => {
+    outage = error;
+  });
   await db.connect();
+  const statements = on(db);
   return {
-    ...on(db),
+    ...statements,
     db,
+    readLatest: statements.read,
     transaction: (body) => db.transaction((tx) => body(on(tx))),
+    readOnlyTransaction: (body) => db.transaction((tx) => body(on(tx)), { readOnly: true }),
     session: (body) => db.session(body),
+    withSetting: ({ set }, body) =>
+      db.session(async () => {
+        await db.query(set);
+        await body(statements);
+      }),
+    async close() {
+      if (outage) throw new Error('Redis was down during a round, which would flatter it', { cause: outage });
+      await db.close();
+    },
   };
+}
+
+export function openOursWith(options: (setup: Setup) => Partial<ReplicatedDatabaseOptions>): Open {
+  return (setup) => openOurs({ ...setup, options: options(setup) });
+}
+
+/** What an ORM takes in place of the driver's module. */
+export async function openStandInDriver(setup: Setup): Promise<object> {
+  const { db } = await openOurs(setup);
+  const { createDriver } = await (db.dialect === 'postgres'
+    ? import('replicated-db/pg')
+    : import('replicated-db/mysql2'));
+  return createDriver(db);
 }

@@ -2,20 +2,20 @@ import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import type { Cluster } from '../servers/index.js';
-import type { Casting, Jobs } from './child/jobs.js';
+import type { Jobs, OpenRequest } from './child/jobs.js';
 import type { Reply, Request } from './child/main.js';
 
 const JOB_TIMEOUT_MS = 600_000;
 
-export type Role = Pick<Casting, 'name' | 'options'>;
+export type ContenderSpec = Pick<OpenRequest, 'name'> & Partial<OpenRequest>;
 
 /** One contender in a process of its own, which shares no compiled code, heap or async hooks. One job at a time. */
-export class Player {
-  readonly name: Role['name'];
+export class ContenderProcess {
+  readonly name: ContenderSpec['name'];
   readonly #child: ChildProcess;
   readonly #exited: Promise<unknown>;
 
-  private constructor(name: Role['name']) {
+  private constructor(name: ContenderSpec['name']) {
     this.name = name;
     this.#child = fork(join(__dirname, 'child', 'main.ts'), {
       execArgv: ['--import', 'tsx', '--expose-gc'],
@@ -24,20 +24,20 @@ export class Player {
     this.#exited = once(this.#child, 'exit');
   }
 
-  /** Starts a process for each role, and ends them all when `body` has. */
-  static async during<const Roles extends readonly Role[], T>(
+  /** Starts a process for each spec, and ends them all when `body` has. */
+  static async during<const Specs extends readonly ContenderSpec[], T>(
     cluster: Cluster,
-    roles: Roles,
-    body: (players: { [Index in keyof Roles]: Player }) => Promise<T>,
+    specs: Specs,
+    body: (children: { [Index in keyof Specs]: ContenderProcess }) => Promise<T>,
   ): Promise<T> {
-    const players = roles.map(({ name }) => new Player(name));
+    const children = specs.map(({ name }) => new ContenderProcess(name));
     const shared = { config: cluster.config(), nodeSql: cluster.nodeSql };
     try {
-      await Promise.all(players.map((player, at) => player.#ask({ job: 'open', args: [{ ...shared, ...roles[at] }] })));
-      return await body(players as { [Index in keyof Roles]: Player });
+      await Promise.all(children.map((child, at) => child.#ask({ job: 'open', args: [{ ...shared, ...specs[at] }] })));
+      return await body(children as { [Index in keyof Specs]: ContenderProcess });
     } finally {
-      for (const player of players) player.#child.kill('SIGKILL');
-      await Promise.all(players.map((player) => player.#exited));
+      for (const child of children) child.#child.kill('SIGKILL');
+      await Promise.all(children.map((child) => child.#exited));
     }
   }
 
