@@ -218,7 +218,9 @@ const ENTRIES = {
       const { cluster, sql, forMs } = trial.setup;
       await cluster.setSynchronous();
       await Promise.all(cluster.replicas.map((replica) => replica.disconnectReplication()));
-      const timedOut = trial.giveUp('timed-out write', (db) => db.query(sql.deposit, [2], { timeoutMs: Math.round(forMs / 4) }));
+      const timedOut = trial.giveUp('timed-out write', (db) =>
+        db.query(sql.deposit, [2], { timeoutMs: Math.round(forMs / 4) }),
+      );
       await Promise.all([timedOut, sleep(forMs)]);
       await Promise.all(cluster.replicas.map((replica) => replica.reconnectReplication()));
       await cluster.caughtUp();

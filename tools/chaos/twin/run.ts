@@ -41,6 +41,8 @@ const SETTLE_TIMEOUT_MS = 25_000;
 const CANCEL_TIMEOUT_MS = 3000;
 const EVENTS = ['node:down', 'node:up', 'node:lagging', 'node:diverged', 'fallback', 'failover'] as const;
 const MAX_EVENTS = 40;
+/** PgBouncer takes a PAUSE during a server login for a failed login, and would then refuse both sides for 15 s. */
+const POOLER_SETTINGS = { server_login_retry: 0 };
 
 /** Starts a cluster, runs each trial, and returns what happened. It judges nothing. */
 export async function runTwin(plan: TwinPlan): Promise<TwinHistory> {
@@ -80,7 +82,7 @@ async function openLinks(cluster: Cluster, poolSize: number | undefined) {
   const hops = new Map<Server, Hop>();
   const poolers: PgBouncer[] = [];
   for (const server of cluster.servers) {
-    const pooler = poolSize ? await startPgBouncer(server, { poolSize }) : undefined;
+    const pooler = poolSize ? await startPgBouncer(server, { poolSize, settings: POOLER_SETTINGS }) : undefined;
     if (pooler) poolers.push(pooler);
     hops.set(server, await startHop(pooler?.port ?? server.directPort));
   }
