@@ -4,7 +4,6 @@ import { describeError, ReplicatedDatabaseError } from '../base/errors.js';
 import type { Node } from '../cluster/node/node.js';
 import { NO_NODES } from '../cluster/node/view.js';
 import { covers } from '../engines/position.js';
-import { isNetworkError } from '../engines/socket.js';
 import { WRITE_POOL } from '../routing/pool-names.js';
 import { chooseRetryAction, type RetryAction } from '../routing/retry-rule.js';
 import { REFUSED_BY_REPLICA } from '../routing/route.js';
@@ -99,13 +98,20 @@ export class Recovery {
     });
   }
 
-  /** A read that has often been harmless and had hardly begun is not what put whole nodes out of reach. */
+  /**
+   * Whether whole nodes went out of reach for another cause than this read. A process that dies under a statement closes
+   * its socket, whereas a cut link resets it; and a read that has been harmless before needs time to do harm.
+   */
   async #wentDownAnyway(call: Call, deaths: readonly Failure[]): Promise<boolean> {
-    const isBrief = ({ node, ranMs }: Failure): boolean => ranMs < BRIEF_RUN_MS + (node.health.latencyMs ?? 0);
-    if (!call.plan.profile.answered || !deaths.every(isBrief)) return false;
+    const isBystander = ({ node, error, ranMs }: Failure): boolean =>
+      codeOf(error) === 'ECONNRESET' ||
+      (call.plan.profile.answered && ranMs < BRIEF_RUN_MS + (node.health.latencyMs ?? 0));
+    if (!deaths.every(isBystander)) return false;
     const probes = Promise.all(deaths.map(({ node }) => this.#services.cluster.monitor(node).probe()));
     await call.waitFor(withDeadline(probes, RETRY_PROBE_MS, ignore));
-    return deaths.every(({ node: { health } }) => health.failure !== undefined && isNetworkError(health.failure.error));
+    return deaths.every(
+      ({ node: { health } }) => health.failure?.why === 'unreachable' && !('severity' in health.failure.error),
+    );
   }
 
   /** An error that a second node repeats is the statement's own, and for a while it is not tried twice again. */

@@ -4,6 +4,8 @@ export const OVERDUE_ROUND_TRIPS = 3;
 
 /** A full pool that frees no connection for this long is stuck, and its waiting reads go to a replica with room. */
 export const STUCK_POOL_MS = 100;
+/** The same for a pool below its size, whose connects may hang or be refused. */
+export const STUCK_OPENING_POOL_MS = 2000;
 /** After this much more they may go to the fallback, which has other work and should not get every short queue. */
 export const STUCK_POOL_FALLBACK_MS = 1000;
 

@@ -5,7 +5,13 @@ import type { Node } from '../cluster/node/node.js';
 import type { Attempt } from './attempt.js';
 import type { Recovery } from './recovery.js';
 import type { SilentConnections } from './silent-connections.js';
-import { OVERDUE_MS, OVERDUE_ROUND_TRIPS, STUCK_POOL_FALLBACK_MS, STUCK_POOL_MS } from './time-limits.js';
+import {
+  OVERDUE_MS,
+  OVERDUE_ROUND_TRIPS,
+  STUCK_OPENING_POOL_MS,
+  STUCK_POOL_FALLBACK_MS,
+  STUCK_POOL_MS,
+} from './time-limits.js';
 
 /** Reads that one round sends to a fallback. They count in its load only once they have started there. */
 const MAX_FALLBACKS_PER_ROUND = 4;
@@ -60,28 +66,34 @@ export class Watchdog {
   }
 
   #leaveStuckPools(queued: Attempt[], atAwakeMs: number): void {
-    const oldestFirst = queued
-      .filter(({ node: { load }, startedAtAwakeMs }) => {
-        const waitedMs = atAwakeMs - Math.max(startedAtAwakeMs, load.grantedAtAwakeMs);
-        if (waitedMs >= STUCK_POOL_MS) load.stuckSinceAwakeMs ??= atAwakeMs;
-        return load.stuckSinceAwakeMs !== undefined;
-      })
-      .sort((a, b) => a.startedAtAwakeMs - b.startedAtAwakeMs);
+    const oldestFirst = queued.sort((a, b) => a.startedAtAwakeMs - b.startedAtAwakeMs);
+    const seen = new Set<Node>();
+    for (const { node, startedAtAwakeMs } of oldestFirst) {
+      if (!seen.has(node) && isStuck(node, atAwakeMs, startedAtAwakeMs)) node.load.stuckSinceAwakeMs ??= atAwakeMs;
+      seen.add(node);
+    }
     // Where the oldest few find no room, the thousands behind them are not asked.
     const staying = new Map<Node, number>();
     let fallbacks = 0;
     for (const attempt of oldestFirst) {
       const { node, call } = attempt;
       const stayed = staying.get(node) ?? 0;
-      if (stayed >= node.settings.limits.max) continue;
+      if (node.load.stuckSinceAwakeMs === undefined || stayed >= node.settings.limits.max) continue;
       const error = noRoomAt(node);
       const [other] = this.#recovery.alternatives(call, attempt.historyAfter('no-room', error));
-      const stuckMs = atAwakeMs - (node.load.stuckSinceAwakeMs ?? atAwakeMs);
+      const stuckMs = atAwakeMs - node.load.stuckSinceAwakeMs;
       const mayFallBack = stuckMs >= STUCK_POOL_FALLBACK_MS && fallbacks < MAX_FALLBACKS_PER_ROUND;
       if (other && (other.pool === node.pool || (mayFallBack && ++fallbacks))) attempt.abandon('no-room', error);
       else staying.set(node, stayed + 1);
     }
   }
+}
+
+/** A pool that is still opening its connections is given as long as a slow login takes. */
+function isStuck(node: Node, atAwakeMs: number, waitingSinceAwakeMs: number): boolean {
+  const waitedMs = atAwakeMs - Math.max(waitingSinceAwakeMs, node.load.grantedAtAwakeMs);
+  if (waitedMs < STUCK_POOL_MS) return false;
+  return waitedMs >= STUCK_OPENING_POOL_MS || node.counts().total >= node.settings.limits.max;
 }
 
 function silenceOf({ name }: Node): Error {

@@ -51,8 +51,9 @@ export class Balancer {
     const node = this.#schedule(call, selection.candidates);
     if (!node.isPrimary)
       context.part.pins?.picked(node.pool, node, context.consistency === 'eventual' ? undefined : call.startedAtMs);
-    this.#pool(node.pool).exhausted = false;
-    if (selection.displacedFrom) for (const pool of selection.displacedFrom) this.#publishIfExhausted(pool, call);
+    const pool = this.#pool(node.pool);
+    if (pool.exhausted && this.#cluster.view.replicas.has(node.pool)) pool.exhausted = false;
+    if (selection.displacedFrom) for (const name of selection.displacedFrom) this.#publishIfExhausted(name);
     if (selection.unproven)
       this.#events.publish('debug', 'read:unproven', { node: node.name }, 'a read may miss an earlier write');
     const from = history?.last;
@@ -88,11 +89,10 @@ export class Balancer {
     return scheduler.pick(slowNodes?.narrow(preferred, awakeMs()) ?? preferred, context) as Node;
   }
 
-  /** A pool whose replicas are merely behind or busy is not exhausted. */
-  #publishIfExhausted(name: string, { history }: Call): void {
+  /** A pool whose replicas are merely behind, busy or of no use to one call is not exhausted. */
+  #publishIfExhausted(name: string): void {
     const pool = this.#pool(name);
-    const serves = (node: Node): boolean => history?.tried.get(node) !== 'failed';
-    if (pool.exhausted || this.#cluster.view.replicas.get(name)?.some(serves)) return;
+    if (pool.exhausted || this.#cluster.view.replicas.has(name)) return;
     const members = this.#cluster.nodes.filter((node) => node.pool === name);
     if (members.length === 0) return;
     pool.exhausted = true;

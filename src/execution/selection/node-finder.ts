@@ -91,7 +91,7 @@ export class NodeFinder {
     const deadlineAtMs = this.#primaryDeadlines.get(call) ?? nowMs() + waitMs;
     this.#primaryDeadlines.set(call, deadlineAtMs);
     // Waiting does not mend a refused login, but the refusal may be an old one.
-    if (nodes.every(({ health }) => health.failure?.refused && !health.report)) {
+    if (nodes.every(({ health }) => health.failure?.why === 'login' || (health.failure?.refused && !health.report))) {
       if (!first) throw this.noNodeError(call, nodes, 'No primary');
       await call.waitFor(Promise.all(nodes.map((node) => this.#cluster.monitor(node).probe())));
       return;
