@@ -29,6 +29,7 @@ export type {
   Queryable,
   QueryOptions,
   ReplicaOptions,
+  RetryOptions,
   Transaction,
   TransactionOptions,
 } from './database/api.js';
@@ -45,6 +46,7 @@ export type {
 export { ShardedDatabase } from './database/shards/sharded-database.js';
 export type { IsolationLevel } from './engines/engine.js';
 export type { Field, NodeConnection, NodeInfo, QueryResult, Row, Values } from './engines/query-result.js';
+export type { CommitOutcome } from './execution/commit-log/commit-table.js';
 export type { QueryTrace } from './execution/recorder.js';
 export type { AlgorithmName, Candidate, PickContext, Scheduler } from './routing/scheduler.js';
 export type { Session, SessionOptions } from './session/session.js';

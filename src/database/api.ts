@@ -14,12 +14,23 @@ export interface QueryOptions {
   consistency?: ConsistencyMode | undefined;
   /** `false` keeps this statement from being prepared automatically. */
   prepare?: boolean | undefined;
+  /** Runs a write as a transaction of its own, and again while that is known not to have committed. */
+  retry?: boolean | RetryOptions | undefined;
+}
+
+export interface RetryOptions {
+  /** In all, the first included. 10 by default. */
+  attempts?: number | undefined;
+  /** No attempt starts later than this after the first. 60 s by default. */
+  timeoutMs?: number | undefined;
 }
 
 export interface TransactionOptions {
   isolation?: IsolationLevel | Uppercase<IsolationLevel> | undefined;
   /** Lets it run on a replica. */
   readOnly?: boolean | undefined;
+  /** Runs the function again, with all its other effects, when the transaction is known not to have committed. */
+  retry?: boolean | RetryOptions | undefined;
 }
 
 export interface ReplicaOptions {
@@ -50,6 +61,8 @@ export interface Queryable {
 export interface HeldQueryable extends Queryable {
   /** The name of its node. */
   readonly node: string;
+  /** From 1. Only a transaction with `retry` has more than one. */
+  readonly attempt: number;
 }
 
 export type Transaction = HeldQueryable;

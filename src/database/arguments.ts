@@ -5,7 +5,7 @@ import type { IsolationLevel } from '../engines/engine.js';
 import type { SqlDialect } from '../sql/statement.js';
 import type { QueryOptions } from './api.js';
 
-const QUERY_OPTIONS = ['use', 'key', 'timeoutMs', 'signal', 'consistency', 'prepare'];
+const QUERY_OPTIONS = ['use', 'key', 'timeoutMs', 'signal', 'consistency', 'prepare', 'retry'];
 const QUOTED_OR_COMMENT = /'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]*`|\/\*.*?\*\/|(?:-- |#)[^\n]*/gs;
 const CONSISTENCY_MODES = ['causal', 'sticky', 'eventual'];
 const ISOLATION_LEVELS: readonly IsolationLevel[] = [

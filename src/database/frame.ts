@@ -11,6 +11,8 @@ export interface TransactionFrame {
   readonly held: HeldConnection;
   readonly parent: TransactionFrame | undefined;
   readonly depth: number;
+  /** Of the outermost transaction. */
+  readonly attempt: number;
   /** The session in which it was opened. */
   readonly session: SessionState | undefined;
   /** It, or a frame around it, is a `transaction`, which ends by returning and not by SQL. */

@@ -7,6 +7,7 @@ import { type DatabaseStatus, describeNode } from '../cluster/node/status.js';
 import type { NodeInput, ReplicatedDatabaseOptions } from '../config/options/options.js';
 import { resolveSettings } from '../config/resolving/resolve-settings.js';
 import type { QueryResult, Row, Values } from '../engines/query-result.js';
+import type { CommitOutcome } from '../execution/commit-log/commit-table.js';
 import { READ_POOL, WRITE_POOL } from '../routing/pool-names.js';
 import type { Session, SessionOptions } from '../session/session.js';
 import type {
@@ -19,13 +20,14 @@ import type {
   TransactionOptions,
 } from './api.js';
 import { checkDuration, checkOptionNames, invalidArgument, unknownName } from './arguments.js';
+import { requireCommitLog } from './commit-log.js';
 import { Core } from './core.js';
 import { registerCore } from './core-registry.js';
+import { queryWithRetry } from './retried-write.js';
 import { bind, session, withPrimary, withReplica } from './scoped-calls.js';
-import { checkPool, explain, query, stream } from './statements.js';
+import { checkPool, explain, stream } from './statements.js';
+import { DEFAULT_CLOSE_TIMEOUT_MS } from './time-limits.js';
 import { transaction, withConnection } from './transactions.js';
-
-const DEFAULT_CLOSE_TIMEOUT_MS = 10_000;
 
 /** A primary and its replicas, used as one database. It connects on first use. */
 export class ReplicatedDatabase extends EventEmitter<DatabaseEvents> implements Queryable {
@@ -54,7 +56,7 @@ export class ReplicatedDatabase extends EventEmitter<DatabaseEvents> implements 
   }
 
   query<R = Row>(sql: string, values?: Values, options?: QueryOptions): Promise<QueryResult<R>> {
-    return query(this.#core, this.#core.scope, sql, values, options);
+    return queryWithRetry(this.#core, this.#core.scope, sql, values, options);
   }
 
   stream<R = Row>(sql: string, values?: Values, options?: QueryOptions): AsyncGenerator<R, void, undefined> {
@@ -63,6 +65,16 @@ export class ReplicatedDatabase extends EventEmitter<DatabaseEvents> implements 
 
   transaction<T>(body: (tx: Transaction) => T | Promise<T>, options?: TransactionOptions): Promise<T> {
     return transaction(this.#core, this.#core.scope, body, options);
+  }
+
+  /** Creates the table of `failover.commitLog` unless it exists, and checks the grants on it. */
+  async setUpCommitLog(): Promise<void> {
+    return requireCommitLog(this.#core).setUp();
+  }
+
+  /** Settles the `commitId` of an `OUTCOME_UNKNOWN` for good. Rejects while no primary can be asked. */
+  async commitOutcome(commitId: string): Promise<CommitOutcome> {
+    return requireCommitLog(this.#core).outcomeOf(commitId);
   }
 
   /** One primary connection, for locks, temporary tables and the like. It is cleaned when `body` ends. */
@@ -123,7 +135,8 @@ export class ReplicatedDatabase extends EventEmitter<DatabaseEvents> implements 
     checkDuration('timeoutMs', timeoutMs);
     this.#core.checkOpen();
     const node = this.#node(name);
-    if (node.pool === WRITE_POOL) throw invalidArgument(`${name} is or may become the primary, and cannot be removed`);
+    if (node.isPrimary || node.settings.pool === WRITE_POOL)
+      throw invalidArgument(`${name} is or may become the primary, and cannot be removed`);
     await this.#core.activeCalls.during(() => this.#core.membership.remove(node, timeoutMs));
   }
 

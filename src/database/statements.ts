@@ -11,6 +11,7 @@ import { cacheKey, type QueryCache } from '../session/query-cache.js';
 import type { SettingOwner } from '../session/session-part.js';
 import type { Explanation, QueryOptions } from './api.js';
 import { areOptions, checkQuery, invalidArgument, unknownName } from './arguments.js';
+import { runHeld } from './commit-log.js';
 import type { Core } from './core.js';
 import { type TransactionFrame, whenFree } from './frame.js';
 import { preferenceOf, type Scope, toKey } from './scope.js';
@@ -31,7 +32,7 @@ export function createCall(
   const preference = preferenceOf(scope, options?.use);
   if (preference) checkPool(core, preference.pool);
   const part = scope.session ? scope.session.part(core.sessionHost) : core.sessionHost.instance.part;
-  const context = {
+  return new Call(command, core.plans.get(command.sql), {
     preference,
     key: toKey(options?.key) ?? scope.key,
     preventWrites: scope.preventWrites,
@@ -43,8 +44,7 @@ export function createCall(
     timeoutMs: options?.timeoutMs,
     signal: options?.signal,
     prepare: options?.prepare,
-  };
-  return new Call(command, core.plans.get(command.sql), context);
+  });
 }
 
 export function checkPool({ settings }: Core, pool: string): void {
@@ -62,7 +62,7 @@ export function dispatch<T>(core: Core, scope: Scope, call: Call, finish: Finish
   return whenFree(scope.frame, (frame) => {
     if (!frame) return dispatch(core, { ...scope, frame }, call, finish, work);
     checkJoins(core, frame, call);
-    return frame.held.run(call, work).then((answer) => finish(answer, frame.held.node));
+    return runHeld(core, frame.held, call, work).then((answer) => finish(answer, frame.held.node));
   });
 }
 
@@ -134,6 +134,7 @@ export async function* stream<R>(
   if (areOptions(core.engine.dialect, sql, values, options)) return yield* stream(core, scope, sql, undefined, values);
   checkQuery(sql, values, options);
   const call = createCall(core, scope, { sql, values: values ?? undefined }, options);
+  if (options?.retry) throw invalidArgument('A stream cannot be retried, as its rows may have been used');
   const frame = await whenFree(scope.frame, async (free) => free);
   if (frame) checkJoins(core, frame, call);
   else core.checkOpen();

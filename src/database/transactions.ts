@@ -1,14 +1,16 @@
-import { ignore } from '../base/deadlines.js';
+import { nowMs } from '../base/clock.js';
+import { ignore, untilAborted } from '../base/deadlines.js';
 import { describeError, ReplicatedDatabaseError } from '../base/errors.js';
 import type { Command } from '../engines/command.js';
 import type { Call, Work } from '../execution/call.js';
-import { stateOf } from '../execution/held/connection-state-tracker.js';
 import type { HeldConnection } from '../execution/held/held-connection.js';
 import { defaultRead, onPrimary, type Route, route } from '../routing/route.js';
-import type { HeldQueryable, Queryable, TransactionOptions } from './api.js';
+import type { HeldQueryable, Queryable, QueryOptions, TransactionOptions } from './api.js';
 import { checkFunction, checkOptionNames, invalidArgument, readIsolation } from './arguments.js';
+import { commitLogOf, runHeld } from './commit-log.js';
 import type { Core } from './core.js';
 import { isWithin, liveFrame, occupy, type TransactionFrame, whenFree } from './frame.js';
+import { type FailedTransaction, readRetry, retryReason, withRetries } from './retry.js';
 import type { Scope } from './scope.js';
 import { checkJoins, createCall, query, stream } from './statements.js';
 
@@ -52,11 +54,13 @@ export async function transaction<T>(
   scope: Scope,
   body: Body<T>,
   options: TransactionOptions = {},
+  signal?: AbortSignal,
 ): Promise<T> {
   checkFunction('transaction', body);
-  checkOptionNames('transaction', options, ['isolation', 'readOnly']);
+  checkOptionNames('transaction', options, ['isolation', 'readOnly', 'retry']);
   const isolation = readIsolation(options.isolation);
   const readOnly = options.readOnly === true;
+  const policy = readRetry(options.retry);
   const begin = core.engine.beginStatements(isolation, readOnly).map(toCommand);
   if (liveFrame(scope.frame)) {
     return whenFree(scope.frame, (parent) =>
@@ -66,14 +70,28 @@ export async function transaction<T>(
     );
   }
   core.checkOpen();
-  const call = createCall(core, scope, begin.at(-1) as Command);
-  const route = transactionRoute(core, call, readOnly, isolation === 'serializable');
-  const { held } = await core.executor.hold(call, { route, writable: !readOnly, open: sendAll(begin) });
-  try {
-    return await runLevel(core, scope, openFrame(core, scope, held, undefined, true), OUTERMOST, body);
-  } finally {
-    await held.release();
-  }
+  const runAttempt = async (attempt: number): Promise<{ result: T } | FailedTransaction> => {
+    const verifying = readOnly ? undefined : commitLogOf(core)?.whenVerified(true);
+    if (verifying) await (signal ? untilAborted(verifying, signal) : verifying);
+    const call = createCall(core, scope, begin.at(-1) as Command, signal && { signal });
+    const route = transactionRoute(core, call, readOnly, isolation === 'serializable');
+    const { held } = await core.executor.hold(call, { route, writable: !readOnly, open: sendAll(begin) });
+    const aliveAtMs = nowMs();
+    held.state.retried = policy !== undefined;
+    try {
+      const frame = openFrame(core, scope, held, undefined, true, attempt);
+      return { result: await runLevel(core, scope, frame, OUTERMOST, body, signal) };
+    } catch (error) {
+      const reason = policy && retryReason(held, error);
+      if (!reason) throw error;
+      // It may lead to a former primary, whatever its address leads to now.
+      if (reason === 'read-only') await held.connection.close();
+      return { error, reason, held, aliveAtMs };
+    } finally {
+      await held.release();
+    }
+  };
+  return policy ? withRetries(core, policy, signal, runAttempt) : ((await runAttempt(1)) as { result: T }).result;
 }
 
 /** On the connection of an enclosing frame: a savepoint if that is in a transaction. */
@@ -95,7 +113,7 @@ async function nest<T>(
     const name = `replicated_db_${parent.depth}`;
     const release = `RELEASE SAVEPOINT ${name}`;
     for (const command of nested ? [toCommand(`SAVEPOINT ${name}`)] : begin)
-      await held.run(createCall(core, scope, command));
+      await runHeld(core, held, createCall(core, scope, command));
     const level = nested ? { commit: release, rollback: [`ROLLBACK TO SAVEPOINT ${name}`, release] } : OUTERMOST;
     const inner = nested && readOnly ? { ...scope, preventWrites: true } : scope;
     return await runLevel(core, inner, openFrame(core, scope, held, parent, true), level, body);
@@ -113,6 +131,7 @@ export async function withConnection<T>(core: Core, scope: Scope, body: Body<T>)
       return body(toQueryable(core, scope, parent));
     }
     core.checkOpen();
+    await commitLogOf(core)?.whenVerified(false);
     const request = { route: onPrimary(false, 'withConnection'), writable: true, open: sendAll([]) };
     const { held } = await core.executor.hold(createCall(core, scope, toCommand('')), request);
     const frame = openFrame(core, scope, held, undefined, false);
@@ -140,6 +159,7 @@ function openFrame(
   held: HeldConnection,
   parent: TransactionFrame | undefined,
   managed: boolean,
+  attempt: number = parent?.attempt ?? 1,
 ): TransactionFrame {
   const depth = (parent?.depth ?? 0) + 1;
   return {
@@ -147,6 +167,7 @@ function openFrame(
     held,
     parent,
     depth,
+    attempt,
     session,
     managed,
     state: 'open',
@@ -166,16 +187,24 @@ async function runBody<T>(core: Core, outer: Scope, frame: TransactionFrame, bod
   }
 }
 
-async function runLevel<T>(core: Core, scope: Scope, frame: TransactionFrame, level: Level, body: Body<T>): Promise<T> {
+async function runLevel<T>(
+  core: Core,
+  scope: Scope,
+  frame: TransactionFrame,
+  level: Level,
+  body: Body<T>,
+  signal?: AbortSignal,
+): Promise<T> {
   const { held } = frame;
-  const send = (sql: string): Promise<unknown> => held.run(createCall(core, scope, toCommand(sql)));
+  const send = (sql: string, options?: QueryOptions): Promise<unknown> =>
+    runHeld(core, held, createCall(core, scope, toCommand(sql), options));
   let free: (() => void) | undefined;
-  if (level === OUTERMOST) stateOf(held).managed = true;
+  if (level === OUTERMOST) held.state.managed = true;
   try {
     const result = await runBody(core, scope, frame, body);
     frame.state = 'ending';
     free = occupy(frame);
-    if (core.engine.wasRolledBack(await send(level.commit))) {
+    if (core.engine.wasRolledBack(await send(level.commit, signal && { signal }))) {
       const message = `The transaction was rolled back, because a statement in it had failed: ${describeError(held.firstError)}`;
       throw new ReplicatedDatabaseError('TRANSACTION_LOST', message, held.firstError);
     }
@@ -187,7 +216,7 @@ async function runLevel<T>(core: Core, scope: Scope, frame: TransactionFrame, le
     for (const sql of level.rollback) await send(sql).catch(ignore);
     throw error;
   } finally {
-    if (level === OUTERMOST) stateOf(held).managed = false;
+    if (level === OUTERMOST) held.state.managed = false;
     free?.();
   }
 }
@@ -211,7 +240,10 @@ function toQueryable(core: Core, captured: Scope, frame: TransactionFrame): Held
     }
   };
   return {
-    node: frame.held.node.name,
+    get node(): string {
+      return frame.held.node.name;
+    },
+    attempt: frame.attempt,
     query: (sql, values, options) => rejecting((scope) => query(core, scope, sql, values, options)),
     transaction: (body, options) => rejecting((scope) => transaction(core, scope, body, options)),
     stream: (sql, values, options) => streamIn(core, scopeNow, sql, values, options),

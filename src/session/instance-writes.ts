@@ -17,9 +17,9 @@ export class InstanceWrites {
     this.sessionless = new WriteTracker(stickyMs, false);
     this.shared = new WriteTracker(stickyMs, false);
     this.part = new SessionPart(stickyMs, false, {
-      wrote: (node, atMs) => {
-        this.part.noteWrite(node, atMs);
-        this.sessionless.recordWrite(node, atMs);
+      wrote: (node, atMs, found) => {
+        this.part.noteWrite(node, atMs, found);
+        this.sessionless.recordWrite(node, atMs, found);
       },
     });
   }

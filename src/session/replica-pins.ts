@@ -1,6 +1,5 @@
 import type { Node } from '../cluster/node/node.js';
-import type { PickContext, Scheduler } from '../routing/scheduler.js';
-import { WriteTracker } from './write-tracker.js';
+import { type WritePosition, WriteTracker } from './write-tracker.js';
 
 /** What a session and those nested in it have read. */
 interface Seen {
@@ -28,11 +27,6 @@ export class ReplicaPins {
     return replicas.length > 1 ? replicas.filter((node) => node !== pin?.node) : replicas;
   }
 
-  narrow(pool: string, replicas: readonly Node[], scheduler: Scheduler, context: PickContext): readonly Node[] {
-    const candidates = this.candidates(pool, replicas);
-    return candidates.length > 1 ? [scheduler.pick(candidates, context) as Node] : candidates;
-  }
-
   /** What one of these replicas must be shown to have, beyond the session's own writes. */
   unseenBy(replicas: readonly Node[]): WriteTracker | undefined {
     const { tracker, node } = this.seen;
@@ -55,8 +49,8 @@ export class ReplicaPins {
   }
 
   /** Keeps `unseenBy` at least as demanding as the session's own writes. */
-  recordWrite(node: string, atMs: number): void {
-    if (!this.seen.tracker.blank) this.seen.tracker.recordWrite(node, atMs);
+  recordWrite(node: string, atMs: number, found?: WritePosition): void {
+    if (!this.seen.tracker.blank) this.seen.tracker.recordWrite(node, atMs, found);
   }
 
   leave(): void {

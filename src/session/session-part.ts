@@ -1,10 +1,8 @@
 import { nowMs } from '../base/clock.js';
-import type { Node } from '../cluster/node/node.js';
-import type { ConsistencyMode } from '../config/settings.js';
 import { type SessionSetting, SettingList } from '../engines/setting-list.js';
 import type { QueryCache } from './query-cache.js';
 import type { ReplicaPins } from './replica-pins.js';
-import { WriteTracker } from './write-tracker.js';
+import { type WritePosition, WriteTracker } from './write-tracker.js';
 
 /** Someone whose `SET` statements are replayed on each connection that they get. */
 export interface SettingOwner {
@@ -14,15 +12,9 @@ export interface SettingOwner {
 
 /** Passes on what happens in a part to all whom it concerns, that part included. */
 export interface PartOwner {
-  wrote(node: string, atMs: number): void;
+  wrote(node: string, atMs: number, found: WritePosition | undefined): void;
   /** Returns the function to call when the transaction has ended. */
   beganTransaction?(): () => void;
-}
-
-/** What a replica must have to serve a read, and how that is shown. */
-export interface Requirement {
-  readonly tracker: WriteTracker;
-  readonly mode: ConsistencyMode;
 }
 
 /** What one session holds for one database. Outside any session, the instance has one of its own. */
@@ -49,14 +41,14 @@ export class SessionPart implements SettingOwner {
   }
 
   /** A write of this part's own caller. */
-  recordWrite(node: string, atMs: number = nowMs()): void {
-    this.#owner?.wrote(node, atMs);
+  recordWrite(node: string, atMs: number = nowMs(), found?: WritePosition): void {
+    this.#owner?.wrote(node, atMs, found);
   }
 
   /** A write that this part's reads must see. */
-  noteWrite(node: string, atMs: number): void {
-    this.tracker.recordWrite(node, atMs);
-    this.pins?.recordWrite(node, atMs);
+  noteWrite(node: string, atMs: number, found?: WritePosition): void {
+    this.tracker.recordWrite(node, atMs, found);
+    this.pins?.recordWrite(node, atMs, found);
     this.cache?.clear();
   }
 
@@ -69,14 +61,6 @@ export class SessionPart implements SettingOwner {
 
   beginTransaction(): (() => void) | undefined {
     return this.#owner?.beganTransaction?.();
-  }
-
-  /** The session's writes; with pins, also what it has read on other nodes than these. It changes nothing. */
-  requirement(replicas: readonly Node[], mode: ConsistencyMode): Requirement {
-    const { tracker } = this;
-    const needsPrimary = tracker.pinned || (mode === 'sticky' && tracker.sticky);
-    const seen = needsPrimary ? undefined : this.pins?.unseenBy(replicas);
-    return seen ? { tracker: seen, mode: 'causal' } : { tracker, mode };
   }
 
   addSetting(setting: SessionSetting): void {

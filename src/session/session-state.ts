@@ -6,7 +6,7 @@ import { ReplicaPins } from './replica-pins.js';
 import type { Session, SessionOptions } from './session.js';
 import { SessionPart } from './session-part.js';
 import { findMark, formatToken, type Marks, parseToken } from './token.js';
-import type { WriteTracker } from './write-tracker.js';
+import type { WritePosition, WriteTracker } from './write-tracker.js';
 
 /** How long after a response its writes still count for every session. Later ones are those of a job that it started. */
 const LATE_WRITE_MS = 10_000;
@@ -218,16 +218,16 @@ export class SessionState implements Session {
     return this.#around.inTransaction?.(host) === true || this.#partsUpwards(host).some(isOpen);
   }
 
-  #wrote(host: SessionHost, node: string, atMs: number): void {
+  #wrote(host: SessionHost, node: string, atMs: number, found: WritePosition | undefined): void {
     const { instance } = host;
     for (let state: SessionState | undefined = this; state; state = state.parent) {
-      state.part(host).noteWrite(node, atMs);
+      state.part(host).noteWrite(node, atMs, found);
       state.changed = true;
       const isLate = state.tokenIsSent && atMs - (state.endedAtMs ?? atMs) < LATE_WRITE_MS;
-      if (isLate) instance.shared.recordWrite(node, atMs);
+      if (isLate) instance.shared.recordWrite(node, atMs, found);
     }
-    if (this.ended) instance.part.recordWrite(node, atMs);
-    else instance.part.noteWrite(node, atMs);
+    if (this.ended) instance.part.recordWrite(node, atMs, found);
+    else instance.part.noteWrite(node, atMs, found);
   }
 
   #beganTransaction(host: SessionHost): () => void {
@@ -240,7 +240,7 @@ export class SessionState implements Session {
 
   #createPart(host: SessionHost): SessionPart {
     const part = new SessionPart(host.stickyMs, true, {
-      wrote: (node, atMs) => this.#wrote(host, node, atMs),
+      wrote: (node, atMs, found) => this.#wrote(host, node, atMs, found),
       beganTransaction: () => this.#beganTransaction(host),
     });
     this.parts.set(host, part);

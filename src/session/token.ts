@@ -20,10 +20,14 @@ export function databaseKey(family: string, address: string): string {
   return digest(family) + digest(address);
 }
 
+export function familyOf(key: string): string {
+  return key.slice(0, FAMILY_CHARS);
+}
+
 /** The mark of this database. A mark of its family may be its own under another address, and counts without its position. */
 export function findMark(marks: Marks, key: string): Mark | undefined {
   const own = marks.get(key);
-  const family = key.slice(0, FAMILY_CHARS);
+  const family = familyOf(key);
   let found = own;
   for (const [otherKey, other] of marks) {
     if (otherKey === key || !otherKey.startsWith(family)) continue;

@@ -16,7 +16,10 @@ export function withGuardedConnection<T>(shards: ShardSet, body: Body<T>): Body<
   };
   return (connection) =>
     body({
-      node: connection.node,
+      get node(): string {
+        return connection.node;
+      },
+      attempt: connection.attempt,
       async query(sql, values, options) {
         check(sql);
         return connection.query(sql, values, options);

@@ -1,6 +1,7 @@
 import { EventEmitter } from 'node:events';
 import { inspect } from 'node:util';
 import type { QueryResult, Row, Values } from '../../engines/query-result.js';
+import type { CommitOutcome } from '../../execution/commit-log/commit-table.js';
 import type { Session, SessionOptions } from '../../session/session.js';
 import type {
   HeldQueryable,
@@ -116,6 +117,21 @@ export class ShardedDatabase extends EventEmitter<ShardedDatabaseEvents> impleme
   /** On the current shard. Inside it, a statement for any other database gets `CROSS_SHARD`. */
   async transaction<T>(body: (tx: Transaction) => T | Promise<T>, options?: TransactionOptions): Promise<T> {
     return this.#shards.current().transaction(withGuardedConnection(this.#shards, body), options);
+  }
+
+  /** On each database that `connect` opens and that has `failover.commitLog`. */
+  async setUpCommitLog(): Promise<void> {
+    const { unsharded, usesUnsharded, shards } = this.#shards.settings;
+    const logged = this.shardIds.filter((id) => shards.get(id)?.failover.commitLog !== undefined);
+    // With no log anywhere, this gives the error that says so.
+    if (unsharded.failover.commitLog === undefined ? logged.length === 0 : usesUnsharded)
+      await this.unsharded.setUpCommitLog();
+    await this.onAllShards((id) => this.shard(id).setUpCommitLog(), { shards: logged });
+  }
+
+  /** On the current shard, which refuses the id of another. */
+  async commitOutcome(commitId: string): Promise<CommitOutcome> {
+    return this.#shards.current().commitOutcome(commitId);
   }
 
   /** One connection to the current shard's primary. */

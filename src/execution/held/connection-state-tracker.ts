@@ -1,5 +1,4 @@
 import { describeError, ReplicatedDatabaseError } from '../../base/errors.js';
-import { processWide } from '../../base/process-wide.js';
 import type { Node } from '../../cluster/node/node.js';
 import type { Connection } from '../../engines/connection.js';
 import { toSetting } from '../../engines/setting-list.js';
@@ -15,11 +14,13 @@ export interface Reply {
   readonly answer: unknown;
 }
 
-const trackers = processWide('connectionStates', () => new WeakMap<Connection, ConnectionStateTracker>());
+/** Why a transaction failed, where it may well succeed when it is run again. */
+export type SetbackKind = 'conflict' | 'connection-lost' | 'read-only';
 
-export function stateOf({ connection }: { readonly connection: Connection }): ConnectionStateTracker {
-  return trackers.get(connection) as ConnectionStateTracker;
-}
+/** A serialization failure or a deadlock; on MySQL also a row changed since the snapshot, and a failed certification. */
+const CONFLICTS = new Set<unknown>(['40001', '40P01', 1213, 1020, 3101]);
+const PG_TRANSACTION_ABORTED = '25P02';
+const MAX_SETBACKS = 16;
 
 /** What the statements on one held connection have left there, and what their sessions must hear of, and when. */
 export class ConnectionStateTracker {
@@ -32,6 +33,20 @@ export class ConnectionStateTracker {
   managed = false;
   /** The statement that has committed such a transaction before its end, as DDL does on MySQL. */
   committedEarlyBy: string | undefined;
+  /** Stays set once that has happened. */
+  partlyCommitted = false;
+  /** Its transaction may be run again, so a `SET` counts for the session only if it commits, on any engine. */
+  retried = false;
+  /** The caller has declared the transaction read-only. */
+  readOnly = false;
+  mayHaveWritten = false;
+  /** The connection died under something that may have committed. */
+  inDoubt = false;
+  /** The latest errors of a retried transaction that are no fault of its caller. */
+  readonly setbacks: { readonly error: Error; readonly kind: SetbackKind }[] = [];
+  #lastError: Error | undefined;
+  /** What the transaction in doubt has done. */
+  #doubted: PendingEffects | undefined;
   readonly #services: Services;
   readonly #node: Node;
   readonly #connection: Connection;
@@ -43,11 +58,11 @@ export class ConnectionStateTracker {
     this.#services = services;
     this.#node = node;
     this.#connection = connection;
-    trackers.set(connection, this);
   }
 
   /** `call` has taken the connection, and may have begun a transaction. */
   opened(call: Call): void {
+    this.#noteAccess(call, undefined);
     if (this.#connection.inTransaction || call.plan.statement.control?.verb === 'begin') this.#inform(call);
   }
 
@@ -71,10 +86,20 @@ export class ConnectionStateTracker {
   /** The connection died under this call. Returns whether something may have been committed all the same. */
   recordLoss(call: Call, wasInTransaction: boolean, atMs: number): boolean {
     if (this.#connection.readOnly || !this.#mayCommit(call, wasInTransaction)) return false;
+    if (this.readOnly && !this.mayHaveWritten && !call.route.write) return false;
     this.#noteWrite(call);
+    this.inDoubt = true;
+    this.#doubted = this.#pending;
     this.#publish(false, atMs);
     this.closed();
     return true;
+  }
+
+  /** The transaction in doubt turns out to have committed, perhaps later than its loss was recorded. */
+  confirmCommit(node: Node, atMs: number): void {
+    this.#pending = this.#doubted ?? this.#pending;
+    this.inDoubt = false;
+    this.#publish(true, atMs, node);
   }
 
   record(call: Call, { error, answer }: Reply, wasInTransaction: boolean, atMs: number): void {
@@ -83,6 +108,8 @@ export class ConnectionStateTracker {
     const ends = control?.verb === 'commit' || control?.verb === 'rollback';
     this.#noteWrite(call);
     this.#noteState(call, error);
+    this.#noteAccess(call, error);
+    if (error && this.retried) this.#noteSetback(error);
     if (error && wasInTransaction) this.firstError ??= error;
     if (inTransaction && !ends) {
       if (!wasInTransaction) this.firstError = undefined;
@@ -90,14 +117,41 @@ export class ConnectionStateTracker {
       return;
     }
     if (!inTransaction) this.closed();
+    if (!inTransaction && (wasInTransaction || control?.verb !== 'configure')) this.readOnly = false;
+    this.mayHaveWritten = false;
     // DDL that fails on MySQL has committed the transaction first.
     if (error && wasInTransaction && !ends && !changesSchema) this.rolledBackBy = error;
     const undone = ends
       ? control.verb === 'rollback' || error !== undefined || this.#services.engine.wasRolledBack(answer)
       : this.rolledBackBy !== undefined && !this.#mayCommit(call, wasInTransaction);
-    if (this.managed && wasInTransaction && !ends && !undone) this.committedEarlyBy = call.plan.statement.reason;
+    if (this.managed && wasInTransaction && !ends && !undone) {
+      this.committedEarlyBy = call.plan.statement.reason;
+      this.partlyCommitted = true;
+    }
     if (undone) this.#pending = new PendingEffects();
     else this.#publish(!error, atMs);
+  }
+
+  #noteAccess({ route, plan: { statement, traits } }: Call, error: Error | undefined): void {
+    const { control, single } = statement;
+    if (control && 'readOnly' in control && !error) this.readOnly = control.readOnly ?? this.readOnly;
+    if (control && single) return;
+    // Even a write that failed may have changed something, as a procedure does on MySQL.
+    this.mayHaveWritten ||= this.readOnly ? route.write && !error : route.write || !traits.repeatable;
+  }
+
+  #noteSetback(error: Error): void {
+    const { code, errno } = error as NodeJS.ErrnoException;
+    const failure = this.#connection.diagnose(error);
+    let kind: SetbackKind | undefined;
+    if (CONFLICTS.has(code) || CONFLICTS.has(errno)) kind = 'conflict';
+    else if (failure === 'unavailable') kind = 'connection-lost';
+    else if (failure === 'read-only' && !this.readOnly) kind = 'read-only';
+    else if (code === PG_TRANSACTION_ABORTED && this.#lastError === this.setbacks.at(-1)?.error)
+      kind = this.setbacks.at(-1)?.kind;
+    this.#lastError = error;
+    // The first is kept, as it is the one that a COMMIT reports.
+    if (kind && this.setbacks.push({ error, kind }) > MAX_SETBACKS) this.setbacks.splice(1, 1);
   }
 
   #inform({ context: { part } }: Call): void {
@@ -137,15 +191,16 @@ export class ConnectionStateTracker {
     if (control) this.#pending.follow(control);
     if (!setting || !context.settingOwner) return;
     const change = toSetting(command, setting);
-    if (this.#services.engine.transactionalSettings) this.#pending.addSetting(context.settingOwner, change);
+    if (this.#services.engine.transactionalSettings || this.retried)
+      this.#pending.addSetting(context.settingOwner, change);
     else context.settingOwner.addSetting(change);
   }
 
-  #publish(acknowledged: boolean, atMs: number): void {
+  #publish(acknowledged: boolean, atMs: number, node: Node = this.#node): void {
     const { recorder } = this.#services;
     const pending = this.#pending;
     this.#pending = new PendingEffects();
-    for (const part of pending.writers) recorder.wrote(part, this.#node, acknowledged, atMs);
+    for (const part of pending.writers) recorder.wrote(part, node, acknowledged, atMs);
     if (pending.changedSchema) recorder.schemaChanged(pending.writers);
     if (acknowledged) pending.commitSettings();
   }
