@@ -1,6 +1,6 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { APP, DATABASE } from './accounts.js';
+import { ADMIN, APP, DATABASE } from './accounts.js';
 import { buildCached } from './host/cache.js';
 import { findLibrary, findProgram } from './host/find-programs.js';
 import { copyFolder, giveToServerUser } from './host/folders.js';
@@ -54,7 +54,9 @@ function flavorOf(own: GroupPorts, peers: GroupPorts[], binaryLog: boolean): MyS
       '--innodb-autoinc-lock-mode=2',
       '--wsrep-on=ON',
       `--wsrep-provider=${await findLibrary('libgalera_smm.so')}`,
-      '--wsrep-sst-method=skip',
+      // Of the methods, only this one opens no port of its own.
+      '--wsrep-sst-method=mysqldump',
+      `--wsrep-sst-auth=${ADMIN.user}:${ADMIN.password}`,
       `--wsrep-start-position=${HISTORY_ID}:0`,
       `--wsrep-cluster-address=gcomm://${peers.map(({ group }) => `${LOOPBACK}:${group.port}`).join(',')}`,
       `--wsrep-node-address=${LOOPBACK}:${own.group.port}`,
