@@ -2,7 +2,8 @@ import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:
 import { unknownName } from '../../database/arguments.js';
 import { admit, type Next } from './middleware.js';
 import type { Databases, HttpOptions } from './options.js';
-import { RequestScopes } from './request-scopes.js';
+import { RequestScopes, runningRequest } from './request-scopes.js';
+import { requestSessionOf } from './request-session.js';
 
 const HOOKS = ['onRequest', 'preValidation', 'preHandler'] as const;
 
@@ -25,6 +26,7 @@ export interface FastifyOptions extends HttpOptions<FastifyRequestLike> {
 }
 
 interface Hooks {
+  addHook(name: 'onSend', hook: (request: object, reply: object, payload: unknown, next: Next) => void): void;
   addHook(name: string, hook: (request: FastifyRequestLike, reply: { raw: ServerResponse }, next: Next) => void): void;
 }
 
@@ -38,6 +40,17 @@ export async function fastifyPlugin(
   (app as Hooks).addHook(hook, (request, reply, next) =>
     admit(requestScopes, request, request.raw as IncomingMessage, reply.raw, next),
   );
+  // A hook that goes on from a pool's or a queue's callback does so in the scopes of whoever used that first.
+  (app as Hooks).addHook('preHandler', (request, _reply, next) => {
+    const requestSession = requestSessionOf(request);
+    if (!requestSession || runningRequest.current === requestSession) next();
+    else requestSession.resume(() => next());
+  });
+  (app as Hooks).addHook('onSend', (request, _reply, _payload, next) => {
+    const requestSession = requestSessionOf(request);
+    if (requestSession) requestSession.resumeToEnd(() => next());
+    else next();
+  });
 }
 
 // Without `skip-override` the hook would apply to no route outside the plugin itself.

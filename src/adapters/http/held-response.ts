@@ -1,6 +1,8 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { ignore, withDeadline } from '../../base/deadlines.js';
 import { toError } from '../../base/errors.js';
 import type { RequestSession } from './request-session.js';
+import { MAX_END_WAIT_MS } from './time-limits.js';
 
 const SENDING_METHODS = ['writeHead', 'flushHeaders', 'write', 'end'] as const;
 const HEADER_METHODS = ['setHeader', 'appendHeader', 'removeHeader'] as const;
@@ -27,6 +29,13 @@ export class HeldResponse {
   #started = false;
   /** Node's methods call one another, and so do wrappers. Only the outermost call may be held. */
   #passing = false;
+  /** A later middleware has put its own `end` around ours. */
+  #wrapped = false;
+  /** The app has called `end`, which may not have come through those middlewares yet. */
+  #ending = false;
+  #closed = false;
+  /** Set while the headers wait for that `end` to come through. */
+  #onEndArrived: (() => void) | undefined;
 
   constructor(response: ServerResponse, requestSession: RequestSession) {
     this.#response = response;
@@ -39,23 +48,75 @@ export class HeldResponse {
       this.#original[name] = methods[name];
       methods[name] = (...args): unknown => this.#intercept(name, args);
     }
-    // A client that left may come back for what its request wrote.
-    this.#response.once('close', () => void this.#requestSession.beforeEnd());
+    this.#watchEnd();
+    if (this.#response.closed) this.#onClose();
+    else this.#response.once('close', () => this.#onClose());
+  }
+
+  /**
+   * A session store saves inside an `end` of its own, and sends the headers before its write is done. To hold them back
+   * we must know that the response is ending, so we stay around whichever `end` is the outermost.
+   */
+  #watchEnd(): void {
+    const around =
+      (end: Method): Method =>
+      (...args): unknown => {
+        const call = (): unknown => end.apply(this.#response, args);
+        if (this.#ending) return call();
+        this.#ending = true;
+        try {
+          return this.#requestSession.resumeToEnd(call);
+        } catch (error) {
+          this.#ending = false;
+          throw error;
+        } finally {
+          if (this.#closed) this.#requestSession.end();
+        }
+      };
+    let outermost = around(this.#response.end as Method);
+    Object.defineProperty(this.#response, 'end', {
+      configurable: true,
+      enumerable: true,
+      get: () => outermost,
+      set: (end: Method) => {
+        this.#wrapped = true;
+        outermost = around(end);
+      },
+    });
+  }
+
+  /** A client that hangs up does not end the session under a handler that is still at work. */
+  #onClose(): void {
+    this.#closed = true;
+    this.#onEndArrived?.();
+    if (this.#ending) this.#requestSession.end();
+    else this.#requestSession.afterEnd();
   }
 
   #intercept(name: SendingMethod, args: unknown[]): unknown {
     if (this.#passing || !this.#isSendable(name, args)) return this.#pass(name, args);
-    if (!this.#hold) {
-      const first = !this.#started && !this.#response.headersSent;
-      const wait = first
-        ? this.#requestSession.beforeHeaders()
-        : name === 'end'
-          ? this.#requestSession.beforeEnd()
-          : undefined;
-      if (!wait) return this.#pass(name, args);
-      return this.#begin(wait, name, args);
-    }
-    return this.#enqueue(this.#hold, name, args);
+    if (this.#hold) return this.#enqueue(this.#hold, name, args);
+    const wait = this.#waitBefore(name);
+    return wait ? this.#begin(wait, name, args) : this.#pass(name, args);
+  }
+
+  #waitBefore(name: SendingMethod): Promise<void> | undefined {
+    const requestSession = this.#requestSession;
+    if (this.#started || this.#response.headersSent) return name === 'end' ? requestSession.beforeEnd() : undefined;
+    // `writeHead` sends nothing yet, and `end` often follows at once.
+    const mayBeEnding = this.#wrapped && name !== 'end' && (this.#ending || name === 'writeHead');
+    return mayBeEnding
+      ? this.#untilEndArrives().then(() => requestSession.beforeHeaders())
+      : requestSession.beforeHeaders();
+  }
+
+  async #untilEndArrives(): Promise<void> {
+    const arrived = new Promise<void>((resolve) => {
+      this.#onEndArrived = resolve;
+    });
+    await undefined;
+    if (this.#ending && !this.#closed && !this.#hold?.ended) await withDeadline(arrived, MAX_END_WAIT_MS, ignore);
+    this.#onEndArrived = undefined;
   }
 
   /** A call that Node will refuse is let through, so that its caller gets the error. */
@@ -71,7 +132,8 @@ export class HeldResponse {
     const wasPassing = this.#passing;
     this.#passing = true;
     try {
-      const stamp = name === 'writeHead' && !response.headersSent ? this.#requestSession.stamp() : undefined;
+      const sendsHeaders = name === 'writeHead' && !response.headersSent;
+      const stamp = sendsHeaders ? this.#requestSession.stamp() : undefined;
       const rest = stamp ? applyHeaders(response, args) : args;
       stamp?.({
         cookies: () => [response.getHeader('set-cookie') ?? []].flat().map(String),
@@ -79,6 +141,8 @@ export class HeldResponse {
       });
       const result = this.#original[name].apply(response, rest);
       this.#started = true;
+      if (sendsHeaders) this.#requestSession.afterHeaders();
+      if (name === 'end') this.#requestSession.afterEnd();
       return result;
     } finally {
       this.#passing = wasPassing;
@@ -111,8 +175,11 @@ export class HeldResponse {
     if (name === 'end' && !hold.ended) {
       hold.ended = true;
       hold.undo.push(override(response, 'writableEnded', true));
+      this.#onEndArrived?.();
     }
     if (name !== 'write') return name === 'flushHeaders' ? undefined : response;
+    // The whole body is in memory by now, and a compressor that was told to pause would never come to its `end`.
+    if (this.#ending && this.#onEndArrived) return true;
     hold.bytes += (args[0] as string | Uint8Array).length;
     hold.owesDrain ||= hold.bytes >= (response.writableHighWaterMark ?? DEFAULT_HIGH_WATER_BYTES);
     return !hold.owesDrain;

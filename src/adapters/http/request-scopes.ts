@@ -1,36 +1,58 @@
 import { isDeepStrictEqual } from 'node:util';
 import { captureScopes, ScopeSlot } from '../../base/async-context.js';
+import { processWide } from '../../base/process-wide.js';
 import { invalidArgument } from '../../database/arguments.js';
-import { NO_SCOPE, primaryScope, replicaScope, type Scope, sessionScope, toKey } from '../../database/scope.js';
+import {
+  isLeftOver,
+  NO_SCOPE,
+  primaryScope,
+  replicaScope,
+  type Scope,
+  sessionScope,
+  toKey,
+  withoutLeftOvers,
+} from '../../database/scope.js';
+import type { Surroundings } from '../../session/session-state.js';
 import { matchesPath } from './paths.js';
 import { type HttpSettings, readHttpOptions } from './read-options.js';
-import { RequestSession } from './request-session.js';
-import { type ServedDatabase, toMembers } from './served-databases.js';
+import { RequestSession, type Resume } from './request-session.js';
+import { type ServedDatabase, toServedDatabases } from './served-databases.js';
 import { type RequestHead, TokenTransport } from './token-transport.js';
 
-type Resume = RequestSession['resume'];
+/** The request in whose scopes the code runs. */
+export const runningRequest: ScopeSlot<RequestSession> = processWide('runningRequest', () => new ScopeSlot());
 
-/** The exchange in whose scopes the code runs. */
-export const runningExchange: ScopeSlot<RequestSession> = new ScopeSlot();
-
-/** What the three adapters share: it makes a request a session, in the scopes that the options ask for. */
+/** What the adapters share: it makes a request a session, in the scopes that the options ask for. */
 export class RequestScopes<Request> {
-  readonly #members: readonly ServedDatabase[];
+  readonly #databases: readonly ServedDatabase[];
   readonly #settings: HttpSettings<Request>;
   readonly #transport: TokenTransport;
   readonly #lifetimeMs: number;
+  readonly #nests: boolean;
 
-  constructor(databases: unknown, options: unknown) {
-    this.#members = toMembers(databases);
+  /**
+   * Where a request begins, the scopes around are those of a socket or of whoever started the server, and are dropped.
+   * With `nests` it is entered from the request's own code, whose scopes it keeps as `db.session` does.
+   */
+  constructor(databases: unknown, options: unknown, { nests = false }: { nests?: boolean } = {}) {
+    this.#databases = toServedDatabases(databases);
     this.#settings = readHttpOptions(
       options,
-      this.#members.some(({ shards }) => shards),
+      this.#databases.some(({ shards }) => shards),
     );
     this.#transport = new TokenTransport(this.#settings);
-    this.#lifetimeMs = Math.max(...this.#members.map(({ lifetimeMs }) => lifetimeMs));
+    this.#lifetimeMs = Math.max(...this.#databases.map(({ lifetimeMs }) => lifetimeMs));
+    this.#nests = nests;
   }
 
-  /** Gives the exchange that an earlier middleware `begun`, or else a new one for `raw`. */
+  /** Whether the code runs in a request that is still going on, with a session for each of these databases. */
+  get entered(): boolean {
+    return (
+      runningRequest.current?.session.ended === false && this.#databases.every(({ scopes }) => scopes.current?.session)
+    );
+  }
+
+  /** Gives the session that an earlier middleware has `begun`, or else a new one for `raw`. */
   async open(
     request: Request,
     raw: object,
@@ -38,10 +60,11 @@ export class RequestScopes<Request> {
     begun: RequestSession | undefined,
   ): Promise<RequestSession> {
     const { cookie, header, secret, cache } = this.#settings;
-    const id = toKey(await this.#settings.id?.(request));
-    const terms = { cookie, header, secret, cache: cache ?? undefined, id };
+    const askId = this.#settings.id;
+    const id = askId && toKey(await this.#outsideOthers(() => Promise.resolve(askId(request)), begun));
+    const terms = { cookie, header, secret, cache: cache ?? undefined, id: id || undefined };
     if (begun) checkAgrees(terms, begun);
-    const requestSession = begun ?? new RequestSession(raw, head, this.#transport, terms);
+    const requestSession = begun ?? new RequestSession(raw, head, this.#transport, terms, this.#surroundings());
     requestSession.neededLifetimeMs = Math.max(requestSession.neededLifetimeMs, this.#lifetimeMs);
     return requestSession;
   }
@@ -64,7 +87,7 @@ export class RequestScopes<Request> {
     };
     this.#enter(requestSession, narrow, shard ?? undefined);
     requestSession.resume(() => {
-      for (const member of this.#members) for (const host of member.hosts()) requestSession.session.part(host);
+      for (const database of this.#databases) for (const host of database.hosts()) requestSession.session.part(host);
     });
   }
 
@@ -75,20 +98,44 @@ export class RequestScopes<Request> {
     return ((await isReadRequest?.(request)) ?? (method === 'GET' || method === 'HEAD')) ? 'replica' : 'primary';
   }
 
-  /** Only this request's own scopes are built on: a server or a socket can carry those of whoever started it. */
+  /** For what runs before the request has its session. */
+  #outsideOthers<R>(body: () => R, begun: RequestSession | undefined): R {
+    if (begun) return begun.resume(body);
+    if (this.#nests) return body();
+    return this.#databases.reduce(
+      (inner, { scopes }) =>
+        () =>
+          scopes.run(NO_SCOPE, inner),
+      body,
+    )();
+  }
+
+  #surroundings(): Surroundings | undefined {
+    const outer = this.#nests && this.#databases.map(({ scopes }) => scopes.current).find((scope) => scope?.session);
+    return outer ? { session: outer.session, writesOnly: isLeftOver(outer) } : undefined;
+  }
+
   #enter(requestSession: RequestSession, narrow: (scope: Scope) => Scope, shard: unknown): void {
     const { session } = requestSession;
-    let resume: Resume = requestSession.resume(() => runningExchange.run(requestSession, captureScopes));
-    for (const { scopes, shards } of this.#members) {
-      resume = resume(() => {
-        const own = scopes.current?.session === session ? scopes.current : undefined;
-        const scope = narrow(own ?? sessionScope(NO_SCOPE, session, undefined));
-        if (!shards) return scopes.run(scope, captureScopes);
-        const id = shard === undefined ? own && shards.choice.current : shards.checkId(shard);
-        return scopes.run(scope, () => shards.choice.run(id, captureScopes));
-      });
-    }
-    requestSession.resume = resume;
+    const enterFrom = (start: Resume, change: (scope: Scope) => Scope): Resume => {
+      let resume: Resume = start(() => runningRequest.run(requestSession, captureScopes));
+      for (const { scopes, shards } of this.#databases) {
+        resume = resume(() => {
+          const outer = scopes.current ?? NO_SCOPE;
+          const isOwn = outer.session === session;
+          const kept = !this.#nests ? NO_SCOPE : isLeftOver(outer) ? withoutLeftOvers(outer) : outer;
+          const scope = change(isOwn ? outer : sessionScope(kept, session, undefined));
+          if (!shards) return scopes.run(scope, captureScopes);
+          const inherited = isOwn || (kept === outer && this.#nests) ? shards.choice.current : undefined;
+          const id = shard === undefined ? inherited : shards.checkId(shard);
+          return scopes.run(scope, () => shards.choice.run(id, captureScopes));
+        });
+      }
+      return resume;
+    };
+    const { resume, resumeToEnd } = requestSession;
+    requestSession.resume = enterFrom(resume, narrow);
+    requestSession.resumeToEnd = enterFrom(resumeToEnd, (scope) => ({ ...narrow(scope), preventWrites: false }));
   }
 }
 

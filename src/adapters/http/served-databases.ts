@@ -6,11 +6,7 @@ import type { Scope } from '../../database/scope.js';
 import { type ShardSet, shardSetOf } from '../../database/shards/shard-set.js';
 import { WRITE_POOL } from '../../routing/pool-names.js';
 import type { SessionHost } from '../../session/session-state.js';
-
-/** Covers the time that it takes to notice lag, and clocks that differ. */
-const LIFETIME_MARGIN_MS = 60_000;
-/** Stands in for a `maxLagMs` of `Infinity`. */
-const UNLIMITED_LAG_MS = 24 * 60 * 60_000;
+import { LIFETIME_MARGIN_MS, UNLIMITED_LAG_MS } from './time-limits.js';
 
 /** A `ReplicatedDatabase` or a `ShardedDatabase`, as a request sees it. */
 export interface ServedDatabase {
@@ -21,7 +17,7 @@ export interface ServedDatabase {
   hosts(): readonly SessionHost[];
 }
 
-export function toMembers(databases: unknown): ServedDatabase[] {
+export function toServedDatabases(databases: unknown): ServedDatabase[] {
   const list: readonly unknown[] = Array.isArray(databases) ? databases : [databases];
   if (list.length === 0) throw invalidArgument('The list of databases is empty');
   return list.map((db) => {

@@ -1,10 +1,10 @@
 import { invalidArgument } from '../../database/arguments.js';
 import type { Databases, HttpOptions } from './options.js';
-import { RequestScopes, runningExchange } from './request-scopes.js';
-import { exchangeOf, type RequestSession } from './request-session.js';
+import { RequestScopes, runningRequest } from './request-scopes.js';
+import { type RequestSession, requestSessionOf } from './request-session.js';
 import type { RequestHead } from './token-transport.js';
 
-/** Makes each call of a `Request` to `Response` handler a session: Hono's `app.fetch`, a Next.js route handler. */
+/** Makes each call of a `Request` to `Response` handler a session, such as Hono's `app.fetch`. */
 export function wrapFetch<Incoming extends Request, Rest extends unknown[]>(
   databases: Databases,
   handler: (request: Incoming, ...rest: Rest) => Response | PromiseLike<Response>,
@@ -16,16 +16,19 @@ export function wrapFetch<Incoming extends Request, Rest extends unknown[]>(
   return async (request, ...rest) => {
     const head = headOf(request);
     // One `Request` can be handled more than once, so only a wrapper that is running around this one counts.
-    const begun = runningExchange.current === exchangeOf(request) ? runningExchange.current : undefined;
+    const begun = runningRequest.current === requestSessionOf(request) ? runningRequest.current : undefined;
     const requestSession = await requestScopes.open(request, request, head, begun);
-    let response: Response;
-    try {
+    const handle = async (): Promise<Response> => {
       await requestScopes.route(request, head, requestSession);
-      response = await requestSession.resume(() => Promise.resolve(handler(request, ...rest)));
-    } finally {
-      if (!begun) await requestSession.beforeHeaders();
+      return requestSession.resume(() => Promise.resolve(handler(request, ...rest)));
+    };
+    if (begun) return handle();
+    try {
+      return finishResponse(await handle().finally(() => requestSession.beforeHeaders()), requestSession);
+    } catch (error) {
+      requestSession.end();
+      throw error;
     }
-    return begun ? response : finish(response, requestSession);
   };
 }
 
@@ -34,12 +37,17 @@ function headOf({ method, url, headers }: Request): RequestHead {
 }
 
 /** Answers with a copy: the handler's headers may be immutable, and its `Response` may serve other clients too. */
-function finish(response: Response, requestSession: RequestSession): Response {
+export function finishResponse(response: Response, requestSession: RequestSession): Response {
   // An upgrade or a network error cannot be copied.
-  if (!(response?.status >= 200)) return response;
+  if (!(response?.status >= 200)) {
+    requestSession.end();
+    return response;
+  }
   const stamp = requestSession.stamp();
+  requestSession.afterHeaders();
   const { body, status, statusText } = response;
   const mayStream = body !== null && !response.headers.has('content-length');
+  if (!mayStream) requestSession.end();
   if (!stamp && !mayStream) return response;
   const headers = new Headers(response.headers);
   stamp?.({
@@ -49,11 +57,19 @@ function finish(response: Response, requestSession: RequestSession): Response {
       for (const value of values) headers.append(name, value);
     },
   });
-  return new Response(mayStream ? pullInScopes(body, requestSession) : body, { status, statusText, headers });
+  const end = async (): Promise<void> => {
+    await requestSession.beforeEnd();
+    requestSession.end();
+  };
+  return new Response(mayStream ? pullInScopes(body, requestSession, end) : body, { status, statusText, headers });
 }
 
 /** A stream's `pull` runs in the async context of its reader, which is the server's and not the request's. */
-function pullInScopes(body: ReadableStream<Uint8Array>, requestSession: RequestSession): ReadableStream<Uint8Array> {
+export function pullInScopes(
+  body: ReadableStream<Uint8Array>,
+  requestSession: RequestSession,
+  onEnd?: () => Promise<void>,
+): ReadableStream<Uint8Array> {
   const reader = body.getReader();
   return new ReadableStream(
     {
@@ -62,13 +78,13 @@ function pullInScopes(body: ReadableStream<Uint8Array>, requestSession: RequestS
           const { done, value } = await requestSession.resume(() => reader.read());
           if (!done) return controller.enqueue(value);
         } catch (error) {
-          await requestSession.beforeEnd();
+          await onEnd?.();
           throw error;
         }
-        await requestSession.beforeEnd();
+        await onEnd?.();
         controller.close();
       },
-      cancel: (reason) => requestSession.resume(() => reader.cancel(reason)).finally(() => requestSession.beforeEnd()),
+      cancel: (reason) => requestSession.resume(() => reader.cancel(reason)).finally(onEnd),
     },
     { highWaterMark: 0 },
   );

@@ -2,11 +2,14 @@ import { once } from 'node:events';
 import { createServer, type RequestListener } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import { createGzip } from 'node:zlib';
 import express from 'express';
 import Fastify from 'fastify';
 import { Hono } from 'hono';
 import { setCookie } from 'hono/cookie';
-import { type Databases, fastifyPlugin, middleware, wrapFetch } from 'replicated-db/http';
+import Koa from 'koa';
+import { type Databases, fastifyPlugin, koaMiddleware, middleware, wrapFetch } from 'replicated-db/http';
 import { onTestFinished } from 'vitest';
 
 export type Send = (path: string, init?: RequestInit) => Promise<Response>;
@@ -62,17 +65,17 @@ export const APPS: Record<string, (stack: Stack, action: Action) => Promise<Send
     const layers = stack.map(([db, options]) => middleware(db, options));
     return listen((request, response) => {
       const fail = (error) => response.writeHead(500).end(JSON.stringify(failure(error)));
-      const answer = async (text: string) => {
-        const result = await action({ request, body: text ? JSON.parse(text) : undefined });
+      const answer = async (sent: string) => {
+        const result = await action({ request, body: sent ? JSON.parse(sent) : undefined });
         if (request.url === '/redirect') return response.writeHead(302, { location: '/' }).end();
         if (request.url === '/stream') return Readable.from(chunks(action, request)).pipe(response);
         if (request.url === '/cookies') response.writeHead(200, { 'Set-Cookie': OWN_COOKIES });
         return response.end(JSON.stringify(result ?? null));
       };
       const parseBody = () => {
-        let text = '';
-        request.on('data', (chunk) => (text += chunk));
-        request.on('end', () => answer(text).catch(fail));
+        let sent = '';
+        request.on('data', (chunk) => (sent += chunk));
+        request.on('end', () => answer(sent).catch(fail));
       };
       const from = (index: number) =>
         layers[index]?.(request, response, (error) => {
@@ -97,6 +100,21 @@ export const APPS: Record<string, (stack: Stack, action: Action) => Promise<Send
     });
     await app.ready();
     return listen(app.routing);
+  },
+
+  koa(stack, action) {
+    const app = new Koa();
+    app.use((context, next) => next().catch((error) => Object.assign(context, { status: 500, body: failure(error) })));
+    for (const [db, options] of stack) app.use(koaMiddleware(db, options));
+    app.use(async (context) => {
+      const sent = await text(context.req);
+      const result = await action({ request: context, body: sent ? JSON.parse(sent) : undefined });
+      if (context.path === '/redirect') return context.redirect('/');
+      if (context.path === '/cookies') context.cookies.set('theme', 'dark').set('cart', '3');
+      context.body =
+        context.path === '/stream' ? Readable.from(chunks(action, context)) : JSON.stringify(result ?? null);
+    });
+    return listen(app.callback());
   },
 
   async hono(stack, action) {
@@ -145,4 +163,40 @@ export function cookieFrom(response: Response) {
   const [line, ...others] = cookieLines(response);
   if (!line || others.length > 0) throw new Error(`Expected one cookie, and got [${cookieLines(response)}]`);
   return { cookie: line.split(';')[0] as string };
+}
+
+/** Wraps a response as compression middleware does: it sets a header late, and moves `drain` to its own stream. */
+export function gzipResponse(response) {
+  const { write, end, on, writeHead } = response;
+  const gzip = createGzip();
+  let announced = false;
+  response.writeHead = (...args) => {
+    if (!announced) {
+      response.setHeader('content-encoding', 'gzip');
+      response.removeHeader('content-length');
+    }
+    announced = true;
+    return writeHead.apply(response, args);
+  };
+  const begin = () => response._header || response.writeHead(response.statusCode);
+  response.write = (chunk) => begin() && gzip.write(chunk);
+  response.end = (chunk) => begin() && gzip.end(chunk) && response;
+  response.on = (name, listener) => (name === 'drain' ? gzip.on(name, listener) : on.call(response, name, listener));
+  gzip.on('data', (chunk) => write.call(response, chunk) || gzip.pause());
+  gzip.on('end', () => end.call(response));
+  on.call(response, 'drain', () => gzip.resume());
+}
+
+/** One client: it keeps the cookies of whichever response came last, and sends them to every app. */
+export function browser() {
+  const jar = new Map<string, string>();
+  return async (send: Send, path: string, init: RequestInit = {}) => {
+    const response = await send(path, { ...init, headers: { ...init.headers, cookie: [...jar.values()].join('; ') } });
+    for (const line of response.headers.getSetCookie()) {
+      const [pair] = line.split(';');
+      if (/Max-Age=0\b/.test(line)) jar.delete(pair.split('=')[0]);
+      else jar.set(pair.split('=')[0], pair);
+    }
+    return response;
+  };
 }

@@ -62,15 +62,16 @@ describe.each(ENGINES)('requests on %s', (engine) => {
       }
     });
 
-    it('reads from the replica that has the write, and removes the cookie once all have it', async () => {
+    it('reads from the replica that has the write, and from all once all have it', async () => {
       const app = await start({}, { consistency: { waitMs: 10_000 } });
       await pause(1);
       const headers = cookieFrom(await app.write());
       for (let count = 0; count < 4; count++) expect(await app.get(headers)).toEqual({ found: 1, node: 'replica2' });
       expect(cookieLines(await app.send('/', { headers }))).toEqual([]);
       await fixture.cluster.heal();
-      const removal = await waitFor(async () => cookieLines(await app.send('/', { headers }))[0]);
-      expect(removal).toMatch(/^replicated_db=; Max-Age=0; Path=\//);
+      await waitFor(async () => (await app.get(headers)).node === 'replica1');
+      const spent = await app.send('/', { headers });
+      expect([(await spent.json()).found, cookieLines(spent), spent.headers.get(TOKEN_HEADER)]).toEqual([1, [], null]);
     });
 
     it("sets the cookie on redirects, on streamed replies and beside the app's own", async () => {
@@ -100,7 +101,7 @@ describe.each(ENGINES)('requests on %s', (engine) => {
       const replies = await Promise.all(ids.map((id) => send('/', post({ id, padding: 'x'.repeat(500_000) }))));
       expect(await Promise.all(replies.map((reply) => reply.json()))).toEqual(['primary', REPLICA, 'primary', REPLICA]);
       expect(replies.map((reply) => cookieLines(reply).length)).toEqual([1, 0, 1, 0]);
-      expect(await whoAnswers(db, fixture.cluster)).toEqual(REPLICA);
+      expect(await (await send('/', post())).json()).toEqual(REPLICA);
     });
 
     it('takes only a token that one of its secrets signed', async () => {
@@ -129,6 +130,17 @@ describe.each(ENGINES)('requests on %s', (engine) => {
       noteId = nextId();
       expect(await (await send('/stream', { headers: { 'x-user': 'late' } })).text()).toBe('first,"written"');
       expect([await get('late'), await get('other')]).toEqual([FRESH, STALE]);
+    });
+
+    it('counts a write after the headers in this process, and gives strangers no cookie for it', async () => {
+      const db = await open();
+      await pause();
+      const send = await APPS[framework]([[db]], ({ body }) =>
+        body?.late ? write(db).then(() => 'written') : read(db),
+      );
+      expect(await (await send('/stream')).text()).toBe('first,"written"');
+      const next = await send('/');
+      expect([await next.json(), cookieLines(next)]).toEqual([FRESH, []]);
     });
 
     it('sends primaryPaths and usePrimary to the primary, without a cookie', async () => {
@@ -293,15 +305,18 @@ describe.each(ENGINES)('requests on %s', (engine) => {
       noteId = nextId();
       const written = await send('/', post({ write: true }, { cookie: `replicated_db=v1${young}` }));
       expect(cookieFrom(written).cookie).toContain(young);
-      for (const ageMs of [700_000, -700_000])
-        expect(cookieFrom(await sendToken(`v1${foreign(ageMs)}`))).toEqual({ cookie: 'replicated_db=' });
+      for (const ageMs of [700_000, -700_000]) {
+        noteId = nextId();
+        const later = await send('/', post({ write: true }, { cookie: `replicated_db=v1${foreign(ageMs)}` }));
+        expect(cookieFrom(later).cookie).not.toContain('AAAAAAAAAA');
+      }
     });
 
-    it('keeps a sticky client on the primary for its window, and then removes the cookie', async () => {
+    it('keeps a sticky client on the primary for its window only', async () => {
       const { sendToken, key, time } = await start({ consistency: { mode: 'sticky', stickyMs: 60_000 } });
       expect(await (await sendToken(`v1~${key}.w${time}.`)).json()).toEqual(FRESH);
       const after = await sendToken(`v1~${key}.w${(Date.now() - 61_000).toString(36)}.`);
-      expect([await after.json(), cookieFrom(after)]).toEqual([STALE, { cookie: 'replicated_db=' }]);
+      expect([await after.json(), cookieLines(after)]).toEqual([STALE, []]);
     });
   });
 });

@@ -1,8 +1,10 @@
 import { spawnSync } from 'node:child_process';
 import Fastify from 'fastify';
+import Koa from 'koa';
 import { type InvalidConfigError, ReplicatedDatabase } from 'replicated-db';
 import { fastifyPlugin, middleware, sessionOf, wrapFetch } from 'replicated-db/http';
 import { describe, expect, it } from 'vitest';
+import { listen } from './apps.js';
 
 const db = new ReplicatedDatabase('postgres://127.0.0.1/never_connected');
 
@@ -43,6 +45,14 @@ describe('the options of the HTTP adapters', () => {
     expect(() => wrapFetch(db, {})).toThrow(/takes a function/);
     await expect(Fastify().register(fastifyPlugin, { db, hook: 'onSend' }).ready()).rejects.toThrow(/Unknown hook/);
     expect(() => sessionOf(new Request('http://127.0.0.1/'))).toThrow(/no session/);
+  });
+
+  it('tell a Koa app that took `middleware` which one to take, and leave it running', async () => {
+    const errors: string[] = [];
+    const app = new Koa().use(middleware(db)).on('error', ({ message }) => errors.push(message));
+    const send = await listen(app.callback());
+    expect([(await send('/')).status, (await send('/')).status]).toEqual([500, 500]);
+    expect(errors).toEqual([0, 1].map(() => expect.stringContaining('use koaMiddleware')));
   });
 
   it('have types that the frameworks accept without a cast', () => {

@@ -7,7 +7,6 @@ import type { AddressInfo } from 'node:net';
 import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
-import { createGzip } from 'node:zlib';
 import Fastify from 'fastify';
 import { fastifyPlugin, middleware, wrapFetch } from 'replicated-db/http';
 import { describe, expect, it, onTestFinished } from 'vitest';
@@ -15,26 +14,10 @@ import { certificates } from '../../../tools/servers/certificates.js';
 import { startRedis, waitFor } from '../../../tools/servers/index.js';
 import { nextId, whoAnswers } from '../../support/traffic.js';
 import { useCluster } from '../../support/use-cluster.js';
-import { APPS, cookieFrom, cookieLines, listen, post } from './apps.js';
+import { APPS, cookieFrom, cookieLines, gzipResponse, listen, post } from './apps.js';
 
-/** Wraps a response as compression middleware does: it sets a header late, and moves `drain` to its own stream. */
-function gzipResponse(response) {
-  const { write, end, on, writeHead } = response;
-  const gzip = createGzip();
-  let announced = false;
-  response.writeHead = (...args) => {
-    if (!announced) response.setHeader('content-encoding', 'gzip');
-    announced = true;
-    return writeHead.apply(response, args);
-  };
-  const begin = () => response._header || response.writeHead(response.statusCode);
-  response.write = (chunk) => begin() && gzip.write(chunk);
-  response.end = (chunk) => begin() && gzip.end(chunk) && response;
-  response.on = (name, listener) => (name === 'drain' ? gzip.on(name, listener) : on.call(response, name, listener));
-  gzip.on('data', (chunk) => write.call(response, chunk) || gzip.pause());
-  gzip.on('end', () => end.call(response));
-  on.call(response, 'drain', () => gzip.resume());
-}
+/** A read outside any session would otherwise wait for the requests' writes. */
+const EVENTUAL = { consistency: 'eventual' };
 
 function codeOf(action: () => unknown) {
   try {
@@ -98,7 +81,7 @@ describe('responses', () => {
     );
     const replying = send('/');
     await waitFor(() => held);
-    await whoAnswers(db, fixture.cluster);
+    await whoAnswers(db, fixture.cluster, EVENTUAL);
     expect(held?.socket?.bytesWritten).toBe(0);
     hop.heal();
     const reply = await replying;
@@ -142,7 +125,7 @@ describe('responses', () => {
     );
     const replying = send('/');
     await waitFor(() => produced > 0);
-    await whoAnswers(db, fixture.cluster);
+    await whoAnswers(db, fixture.cluster, EVENTUAL);
     // A wrapper after ours shrinks the body to less than one buffer.
     if (order !== 'a wrapper after') expect(produced).toBeLessThan(30);
     hop.heal();
@@ -199,7 +182,7 @@ describe('responses', () => {
       sockets.add(request.socket);
       const answer = async () => {
         if (request.url === '/write') await write(db);
-        response.end(await whoAnswers(db, fixture.cluster));
+        response.end(await whoAnswers(db, fixture.cluster, request.url === '/bare' ? EVENTUAL : {}));
       };
       if (request.url === '/bare') void answer();
       else handle(request, response, () => request.resume().on('end', answer));

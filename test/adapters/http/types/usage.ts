@@ -2,7 +2,9 @@ import { createServer } from 'node:http';
 import express, { type Request as ExpressRequest } from 'express';
 import Fastify, { type FastifyRequest } from 'fastify';
 import { Hono } from 'hono';
-import { fastifyPlugin, middleware, sessionOf, wrapFetch } from '../../../../src/adapters/http/index.js';
+import Koa, { type Context } from 'koa';
+import { fastifyPlugin, koaMiddleware, middleware, sessionOf, wrapFetch } from '../../../../src/adapters/http/index.js';
+import { sessionWrapper, sharedDatabase } from '../../../../src/adapters/next/index.js';
 import type { ReplicatedDatabase, ShardedDatabase } from '../../../../src/index.js';
 
 declare const db: ReplicatedDatabase;
@@ -23,6 +25,16 @@ Fastify().register(fastifyPlugin, { db, key: (request) => request.hostname });
 Fastify({ http2: true }).register(fastifyPlugin, { db, id: (request: FastifyRequest) => request.ip });
 // @ts-expect-error: the database is missing
 Fastify().register(fastifyPlugin, { mode: 'method' });
+
+new Koa().use(koaMiddleware(db)).use(koaMiddleware(db, { id: (context: Context) => context.state.user?.id }));
+
+const withSession = sessionWrapper(
+  sharedDatabase('main', () => db),
+  { id: ({ cookies }) => cookies.get('user')?.value },
+);
+export const action: (form: FormData) => Promise<boolean> = withSession(async (form: FormData) => form.has('text'));
+// @ts-expect-error: Next.js tells an action no path
+sessionWrapper(db, { primaryPaths: ['/admin'] });
 
 const hono = new Hono();
 export const fetchHandler: typeof hono.fetch = wrapFetch(db, hono.fetch, { id: (request) => request.headers.get('x') });
