@@ -7,6 +7,12 @@ import { PAGES, read, typeScriptBlocks } from './pages.js';
 
 const SLOW_MS = 180_000;
 
+/** Their frameworks are no dev dependencies. The tests beside these files compile and run them. */
+const RECIPES = {
+  'test/deployments/nest/project/database.module.ts': 'docs/http.md',
+  'test/deployments/next/project/lib/db.js': 'docs/next.md',
+};
+
 const TSCONFIG = {
   extends: join(ROOT, 'tsconfig.json'),
   compilerOptions: {
@@ -35,7 +41,10 @@ test('every TypeScript block and example compiles', { timeout: SLOW_MS }, async 
   await cp(join(ROOT, 'examples'), join(folder, 'examples'), { recursive: true });
   await writeFile(join(folder, 'tsconfig.json'), JSON.stringify(TSCONFIG));
   await writeFile(join(blocks, 'db.d.ts'), "declare const db: import('replicated-db').ReplicatedDatabase;");
-  const all = PAGES.flatMap((page) => typeScriptBlocks(page).map((block) => ({ page, ...block })));
+  const recipes = Object.keys(RECIPES).map(read);
+  const all = PAGES.flatMap((page) => typeScriptBlocks(page).map((block) => ({ page, ...block }))).filter(
+    ({ code }) => !recipes.includes(code),
+  );
   expect(all.length).toBeGreaterThan(5);
   for (const { page, line, code } of all) {
     // Padded, so that an error's line is the page's.
@@ -48,18 +57,22 @@ test('every TypeScript block and example compiles', { timeout: SLOW_MS }, async 
   expect(errors).toEqual([expect.stringMatching(/^test\/blocks\/control.ts.*TS2345/)]);
 });
 
+test.each(Object.entries(RECIPES))('%s is the recipe of %s', (file, page) => {
+  expect(read(page)).toContain(read(file));
+});
+
 test('the tracing recipe is the file that the tests run', () => {
   expect(typeScriptBlocks('docs/operations.md').map(({ code }) => code)).toContain(read('examples/tracing.ts'));
 });
 
 test.each([
-  ['src/cluster/events/events.ts', /^ {2}'?([a-z:]+)'?: \[/gm],
-  ['src/base/errors.ts', /\| '([A-Z_]+)'/g],
-  ['src/cli/doctor/finding.ts', /^ {2}\| '([a-z-]+)'/gm],
-  ['src/adapters/prometheus/event-metrics.ts', /\('(\w+_(?:total|seconds))'/g],
-  ['src/adapters/prometheus/node-metrics.ts', /'((?:node|pool)_\w+)'/g],
-])('docs/operations.md lists every name in %s', (file, pattern) => {
+  ['src/cluster/events/events.ts', /^ {2}'?([a-z:]+)'?: \[/gm, 'operations'],
+  ['src/base/errors.ts', /\| '([A-Z_]+)'/g, 'operations'],
+  ['src/cli/doctor/finding.ts', /^ {2}\| '([a-z-]+)'/gm, 'cli'],
+  ['src/adapters/prometheus/event-metrics.ts', /\('(\w+_(?:total|seconds))'/g, 'operations'],
+  ['src/adapters/prometheus/node-metrics.ts', /'((?:node|pool)_\w+)'/g, 'operations'],
+])('the manual lists every name in %s', (file, pattern, page) => {
   const names = [...read(file).matchAll(pattern)].map(([, name]) => name);
   expect(names.length).toBeGreaterThan(5);
-  expect(names.filter((name) => !read('docs/operations.md').includes(`\`${name}\``))).toEqual([]);
+  expect(names.filter((name) => !read(`docs/${page}.md`).includes(`\`${name}\``))).toEqual([]);
 });

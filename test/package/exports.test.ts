@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import manifest from '../../package.json';
+import { VERSION } from '../../src/base/process-wide.js';
 import pinned from './exports.json';
 import { ROOT } from './run.js';
 
@@ -17,6 +18,10 @@ test.each(Object.entries(pinned))('%s exports what exports.json lists', async (e
   const lists = [...readFileSync(file, 'utf8').matchAll(/^export (?:type )?\{([^}]*)\}/gm)];
   const names = lists.flatMap(([, list]) => list.match(/\w+(?=\s*(,|$))/g) ?? []);
   expect(names.filter((name) => !values.includes(name)).sort()).toEqual(types);
+});
+
+test('copies of the package know one another by its version', () => {
+  expect(VERSION).toBe(manifest.version);
 });
 
 test('the lock file names no registry host', () => {

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { cp, mkdir, readFile, symlink, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -6,12 +7,22 @@ import manifest from '../../package.json';
 import { makeFolder } from '../../tools/servers/host/folders.js';
 import type { Cluster } from '../../tools/servers/index.js';
 import { envOf } from '../cli/cli.js';
+import { PAGES, prose } from '../docs/pages.js';
 import { useCluster } from '../support/use-cluster.js';
 import pinned from './exports.json';
 import { ROOT, run, succeed, tool } from './run.js';
 
 const SLOW_MS = 300_000;
-const SOURCES = ['src', 'tsconfig.json', 'package.json', 'package-lock.json', 'LICENSE', '.gitignore'];
+const SOURCES = [
+  'src',
+  'tsconfig.json',
+  'package.json',
+  'package-lock.json',
+  'LICENSE',
+  '.gitignore',
+  'README.md',
+  ...manifest.files.filter((name) => name !== 'dist'),
+];
 const TOOL_ENV = {
   ...process.env,
   npm_config_prefer_offline: 'true',
@@ -84,6 +95,13 @@ describe('from npm pack', { timeout: SLOW_MS }, () => {
     expect(await succeed(tool('attw'), [tarball, '--no-definitely-typed'], inFolder(ROOT))).toContain('No problems');
   });
 
+  test('holds the manual, and whatever the README links to', async () => {
+    const installed = join(project, 'node_modules/replicated-db');
+    const links = [...prose('README.md').matchAll(/\]\(([^):#]+)[#)]/g)].map(([, path]) => path);
+    expect(links.length).toBeGreaterThan(5);
+    expect([...PAGES, ...links].filter((path) => !existsSync(join(installed, path)))).toEqual([]);
+  });
+
   test('the bin runs', async () => {
     const bin = (...args: string[]) => succeed(join(project, 'node_modules/.bin/replicated-db'), args);
     expect(await bin('--version')).toBe(`${manifest.version}\n`);
@@ -111,7 +129,8 @@ describe('from npm pack', { timeout: SLOW_MS }, () => {
 
     test('runs a query by import and by require', () => expectQueriesWork(project, fixture.cluster));
 
-    test('loads its entry points both ways', () => expectEntriesLoad(project, ['.', './pg', './http']));
+    test('loads its entry points both ways', () =>
+      expectEntriesLoad(project, ['.', './pg', './http', './next', './prisma']));
 
     test('a Redis URL says to install ioredis', async () => {
       const env = { ...envOf(fixture.cluster), DB_REDIS_URL: `redis://127.0.0.1:${fixture.cluster.primary.port}` };
