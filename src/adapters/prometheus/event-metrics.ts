@@ -14,7 +14,17 @@ type Listeners = { [Name in EventName]?: (event: DatabaseEvents[Name][0]) => voi
 export interface EventMetrics {
   readonly durations: Histogram;
   readonly counters: Readonly<
-    Record<'queries' | 'errors' | 'failovers' | 'blacklistings' | 'fallbacks' | 'primaryChanges', Counter>
+    Record<
+      | 'queries'
+      | 'errors'
+      | 'failovers'
+      | 'blacklistings'
+      | 'fallbacks'
+      | 'primaryChanges'
+      | 'retries'
+      | 'settledCommits',
+      Counter
+    >
   >;
 }
 
@@ -28,6 +38,8 @@ export function addEventMetrics(instruments: Instruments): EventMetrics {
       blacklistings: instruments.counter('blacklistings_total', 'Times that the node went down', NODE_LABELS),
       fallbacks: instruments.counter('fallbacks_total', 'Times that no replica was left', ['database', 'pool']),
       primaryChanges: instruments.counter('primary_changes_total', 'Changes of the primary', ['database']),
+      retries: instruments.counter('transaction_retries_total', 'Transactions that ran again', ['database', 'reason']),
+      settledCommits: instruments.counter('commits_settled_total', 'Lost commits looked up', ['database', 'outcome']),
     },
   };
 }
@@ -35,7 +47,8 @@ export function addEventMetrics(instruments: Instruments): EventMetrics {
 /** Returns the function that stops the counting and removes the database's series. */
 export function countEvents(db: ReplicatedDatabase, database: string, metrics: EventMetrics): () => void {
   const { cluster, settings } = coreOf(db);
-  const { queries, errors, failovers, blacklistings, fallbacks, primaryChanges } = metrics.counters;
+  const { queries, errors, failovers, blacklistings, fallbacks, primaryChanges, retries, settledCommits } =
+    metrics.counters;
   const series = new Series();
   const count = (counter: Counter, labels: Labels, step = 1): void => counter.inc(series.note(counter, labels), step);
   const byNode = (name: string | undefined): Labels =>
@@ -58,6 +71,8 @@ export function countEvents(db: ReplicatedDatabase, database: string, metrics: E
     failover: ({ from }) => count(failovers, byNode(from)),
     fallback: ({ pool }) => count(fallbacks, { database, pool }),
     'primary:changed': () => count(primaryChanges, { database }),
+    'transaction:retry': ({ reason }) => count(retries, { database, reason }),
+    'commit:settled': ({ outcome }) => count(settledCommits, { database, outcome }),
     'node:down': ({ node }) => count(blacklistings, byNode(node)),
     'node:added': ({ node }) => start(node),
     'node:removed': ({ node }) => series.remove((labels) => labels.node === node),
