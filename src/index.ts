@@ -50,3 +50,6 @@ export type { CommitOutcome } from './execution/commit-log/commit-table.js';
 export type { QueryTrace } from './execution/recorder.js';
 export type { AlgorithmName, Candidate, PickContext, Scheduler } from './routing/scheduler.js';
 export type { Session, SessionOptions } from './session/session.js';
+export type { SqlFragment } from './sql/template/fragment.js';
+export type { SqlInput, TextWithValues } from './sql/template/query-input.js';
+export { type SqlTag, sql } from './sql/template/tag.js';

@@ -1,6 +1,7 @@
 import type { ConsistencyMode } from '../config/settings.js';
 import type { IsolationLevel } from '../engines/engine.js';
 import type { QueryResult, Row, Values } from '../engines/query-result.js';
+import type { SqlInput } from '../sql/template/query-input.js';
 
 export interface QueryOptions {
   /** `primary`, `replica` or the name of a group. A write goes to the primary whatever this says. */
@@ -50,9 +51,14 @@ export interface Explanation {
 
 /** What runs statements: the database, a transaction, or a held connection. */
 export interface Queryable {
-  query<R = Row>(sql: string, values?: Values, options?: QueryOptions): Promise<QueryResult<R>>;
+  /** After a `sql` template or `{ text, values }`, the options come second. */
+  query<R = Row>(sql: SqlInput, values?: Values | QueryOptions, options?: QueryOptions): Promise<QueryResult<R>>;
   /** Reads ahead by a few hundred rows. Leaving the loop early frees the connection. */
-  stream<R = Row>(sql: string, values?: Values, options?: QueryOptions): AsyncGenerator<R, void, undefined>;
+  stream<R = Row>(
+    sql: SqlInput,
+    values?: Values | QueryOptions,
+    options?: QueryOptions,
+  ): AsyncGenerator<R, void, undefined>;
   /** Commits when `body` resolves, and rolls back when it throws. Inside another, it is a savepoint. */
   transaction<T>(body: (tx: Transaction) => T | Promise<T>, options?: TransactionOptions): Promise<T>;
 }

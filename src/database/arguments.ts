@@ -2,7 +2,9 @@ import { MAX_TIMER_MS } from '../base/clock.js';
 import { ReplicatedDatabaseError } from '../base/errors.js';
 import { didYouMean } from '../config/validation/did-you-mean.js';
 import type { IsolationLevel } from '../engines/engine.js';
+import type { Values } from '../engines/query-result.js';
 import type { SqlDialect } from '../sql/statement.js';
+import { readSqlInput } from '../sql/template/query-input.js';
 import type { QueryOptions } from './api.js';
 
 const QUERY_OPTIONS = ['use', 'key', 'timeoutMs', 'signal', 'consistency', 'prepare', 'retry'];
@@ -41,12 +43,7 @@ export function checkDuration(name: string, durationMs: unknown): void {
 }
 
 /** Whether the options stand where the values were left out. mysql2 would drop them in silence. */
-export function areOptions(
-  dialect: SqlDialect,
-  sql: unknown,
-  values: unknown,
-  options: unknown,
-): values is QueryOptions {
+function areOptions(dialect: SqlDialect, sql: unknown, values: unknown, options: unknown): values is QueryOptions {
   if (Array.isArray(values) || typeof values !== 'object' || values === null) return false;
   if (options !== undefined || typeof sql !== 'string' || ArrayBuffer.isView(values)) return false;
   const names = Object.keys(values);
@@ -57,8 +54,24 @@ export function areOptions(
   return !code.includes('?') && !names.some((name) => code.includes(`:${name}`));
 }
 
-export function checkQuery(sql: unknown, values: unknown, options: QueryOptions | undefined): void {
-  if (typeof sql !== 'string') throw invalidArgument(`The SQL must be text, not ${typeof sql}`);
+interface QueryArguments {
+  readonly sql: string;
+  readonly values: Values | undefined;
+  readonly options: QueryOptions | undefined;
+}
+
+/** Sorts out and checks the arguments of `query` and `stream`. */
+export function readQuery(dialect: SqlDialect, input: unknown, second: unknown, third: unknown): QueryArguments {
+  let [sql, values, options] = [input, second, third];
+  if (typeof input !== 'string') {
+    ({ text: sql, values } = readSqlInput(input, dialect, second, third));
+    options = second;
+  } else if (areOptions(dialect, input, second, third)) [values, options] = [undefined, second];
+  checkQuery(values, options as QueryOptions | undefined);
+  return { sql, values, options } as QueryArguments;
+}
+
+function checkQuery(values: unknown, options: QueryOptions | undefined): void {
   if (values !== undefined && typeof values !== 'object')
     throw invalidArgument(`The values must be a list, not ${typeof values}`);
   if (options === undefined) return;

@@ -10,6 +10,7 @@ import type { QueryResult, Row, Values } from '../engines/query-result.js';
 import type { CommitOutcome } from '../execution/commit-log/commit-table.js';
 import { READ_POOL, WRITE_POOL } from '../routing/pool-names.js';
 import type { Session, SessionOptions } from '../session/session.js';
+import type { SqlInput } from '../sql/template/query-input.js';
 import type {
   Explanation,
   HeldQueryable,
@@ -55,11 +56,15 @@ export class ReplicatedDatabase extends EventEmitter<DatabaseEvents> implements 
     return this.#core.connect();
   }
 
-  query<R = Row>(sql: string, values?: Values, options?: QueryOptions): Promise<QueryResult<R>> {
+  query<R = Row>(sql: SqlInput, values?: Values | QueryOptions, options?: QueryOptions): Promise<QueryResult<R>> {
     return queryWithRetry(this.#core, this.#core.scope, sql, values, options);
   }
 
-  stream<R = Row>(sql: string, values?: Values, options?: QueryOptions): AsyncGenerator<R, void, undefined> {
+  stream<R = Row>(
+    sql: SqlInput,
+    values?: Values | QueryOptions,
+    options?: QueryOptions,
+  ): AsyncGenerator<R, void, undefined> {
     return stream(this.#core, this.#core.scope, sql, values, options);
   }
 
@@ -104,7 +109,7 @@ export class ReplicatedDatabase extends EventEmitter<DatabaseEvents> implements 
   }
 
   /** Where a statement would run, by its text and the routing rules. The catalog counts once connected. */
-  explain(sql: string): Explanation {
+  explain(sql: SqlInput): Explanation {
     return explain(this.#core, sql);
   }
 

@@ -1,6 +1,7 @@
 import type { QueryResult, Values } from '../engines/query-result.js';
+import type { SqlInput } from '../sql/template/query-input.js';
 import type { QueryOptions } from './api.js';
-import { areOptions, checkQuery, invalidArgument } from './arguments.js';
+import { invalidArgument, readQuery } from './arguments.js';
 import type { Core } from './core.js';
 import { liveFrame } from './frame.js';
 import { limitSignal, readRetry } from './retry.js';
@@ -12,24 +13,22 @@ import { transaction } from './transactions.js';
 export function queryWithRetry<R>(
   core: Core,
   scope: Scope,
-  sql: string,
-  values: Values | undefined,
-  options: QueryOptions | undefined,
+  input: SqlInput,
+  second: Values | QueryOptions | undefined,
+  third: QueryOptions | undefined,
 ): Promise<QueryResult<R>> {
-  if (areOptions(core.engine.dialect, sql, values, options)) return queryWithRetry(core, scope, sql, undefined, values);
-  return options?.retry === undefined
-    ? query(core, scope, sql, values, options)
-    : retriedQuery(core, scope, sql, values, options);
+  const mayRetry = ((third ?? second) as QueryOptions | undefined)?.retry !== undefined;
+  return (mayRetry ? retriedQuery : query)<R>(core, scope, input, second, third);
 }
 
 async function retriedQuery<R>(
   core: Core,
   scope: Scope,
-  sql: string,
-  values: Values | undefined,
-  options: QueryOptions,
+  input: SqlInput,
+  second: Values | QueryOptions | undefined,
+  third: QueryOptions | undefined,
 ): Promise<QueryResult<R>> {
-  checkQuery(sql, values, options);
+  const { sql, values, options = {} } = readQuery(core.engine.dialect, input, second, third);
   const plan = core.plans.get(sql);
   const { retry, timeoutMs, ...rest } = options;
   // Reads are moved anyway, and a statement in a transaction is retried with that or not at all.

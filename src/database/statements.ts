@@ -9,8 +9,9 @@ import { READ_POOL, WRITE_POOL } from '../routing/pool-names.js';
 import { route } from '../routing/route.js';
 import { cacheKey, type QueryCache } from '../session/query-cache.js';
 import type { SettingOwner } from '../session/session-part.js';
+import type { SqlInput } from '../sql/template/query-input.js';
 import type { Explanation, QueryOptions } from './api.js';
-import { areOptions, checkQuery, invalidArgument, unknownName } from './arguments.js';
+import { invalidArgument, readQuery, unknownName } from './arguments.js';
 import { runHeld } from './commit-log.js';
 import type { Core } from './core.js';
 import { type TransactionFrame, whenFree } from './frame.js';
@@ -84,13 +85,12 @@ export function checkJoins(core: Core, frame: TransactionFrame, call?: Call): vo
 export function query<R>(
   core: Core,
   scope: Scope,
-  sql: string,
-  values: Values | undefined,
-  options: QueryOptions | undefined,
+  input: SqlInput,
+  second: Values | QueryOptions | undefined,
+  third: QueryOptions | undefined,
 ): Promise<QueryResult<R>> {
   try {
-    if (areOptions(core.engine.dialect, sql, values, options)) return query(core, scope, sql, undefined, values);
-    checkQuery(sql, values, options);
+    const { sql, values, options } = readQuery(core.engine.dialect, input, second, third);
     const call = createCall(core, scope, { sql, values: values ?? undefined }, options);
     const { cache } = call.context.part;
     const finish: Finish<QueryResult> = (answer, node) => toResult(core.engine, answer, node.name);
@@ -127,12 +127,11 @@ async function throughCache(
 export async function* stream<R>(
   core: Core,
   scope: Scope,
-  sql: string,
-  values: Values | undefined,
-  options: QueryOptions | undefined,
+  input: SqlInput,
+  second: Values | QueryOptions | undefined,
+  third: QueryOptions | undefined,
 ): AsyncGenerator<R, void, undefined> {
-  if (areOptions(core.engine.dialect, sql, values, options)) return yield* stream(core, scope, sql, undefined, values);
-  checkQuery(sql, values, options);
+  const { sql, values, options } = readQuery(core.engine.dialect, input, second, third);
   const call = createCall(core, scope, { sql, values: values ?? undefined }, options);
   if (options?.retry) throw invalidArgument('A stream cannot be retried, as its rows may have been used');
   const frame = await whenFree(scope.frame, async (free) => free);
@@ -141,8 +140,8 @@ export async function* stream<R>(
   yield* streamRows<R>(call, frame?.held, core.executor, core);
 }
 
-export function explain(core: Pick<Core, 'plans'>, sql: string): Explanation {
-  checkQuery(sql, undefined, undefined);
+export function explain(core: Pick<Core, 'plans'>, input: SqlInput): Explanation {
+  const { sql } = readQuery(core.plans.dialect, input, undefined, undefined);
   const { pool, reason } = core.plans.verdict(core.plans.get(sql));
   if (pool === WRITE_POOL) return { target: 'primary', reason };
   return { target: 'replica', reason, ...(pool === READ_POOL ? {} : { group: pool }) };

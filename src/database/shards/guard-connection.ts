@@ -1,4 +1,5 @@
 import { ReplicatedDatabaseError } from '../../base/errors.js';
+import type { SqlInput } from '../../sql/template/query-input.js';
 import type { HeldQueryable } from '../api.js';
 import type { ShardSet } from './shard-set.js';
 
@@ -7,7 +8,7 @@ type Body<T> = (connection: HeldQueryable) => T | Promise<T>;
 /** Gives `body` a connection that refuses shared tables: the shard may have an empty table of the same name. */
 export function withGuardedConnection<T>(shards: ShardSet, body: Body<T>): Body<T> {
   if (typeof body !== 'function') return body;
-  const check = (sql: string): void => {
+  const check = (sql: SqlInput): void => {
     if (!shards.isShared(sql)) return;
     throw new ReplicatedDatabaseError(
       'CROSS_SHARD',

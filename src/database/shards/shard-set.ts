@@ -9,6 +9,7 @@ import type { Settings } from '../../config/settings.js';
 import { didYouMean } from '../../config/validation/did-you-mean.js';
 import { isSameName } from '../../routing/route.js';
 import type { SessionHost } from '../../session/session-state.js';
+import { readSqlInput, type SqlInput } from '../../sql/template/query-input.js';
 import { checkDuration, checkOptionNames } from '../arguments.js';
 import { coreOf } from '../core-registry.js';
 import { ReplicatedDatabase } from '../replicated-database.js';
@@ -99,14 +100,15 @@ export class ShardSet {
     );
   }
 
-  forStatement(sql: string): ReplicatedDatabase {
+  forStatement(sql: SqlInput): ReplicatedDatabase {
     return this.isShared(sql) ? this.open(undefined) : this.current();
   }
 
   /** Whether the statement is for the unsharded database. Throws if only a part of it is. */
-  isShared(sql: string): boolean {
+  isShared(input: SqlInput): boolean {
     const { sharedTables } = this.settings;
-    if (sharedTables.length === 0 || typeof sql !== 'string') return false;
+    if (sharedTables.length === 0) return false;
+    const sql = typeof input === 'string' ? input : readSqlInput(input, this.settings.unsharded.dialect).text;
     const { tables } = coreOf(this.open(undefined)).plans.get(sql).statement;
     const shared = tables.filter((table) => sharedTables.some((listed) => isSameName(listed, table)));
     if (shared.length === 0 || shared.length === tables.length) return shared.length > 0;

@@ -3,6 +3,7 @@ import { inspect } from 'node:util';
 import type { QueryResult, Row, Values } from '../../engines/query-result.js';
 import type { CommitOutcome } from '../../execution/commit-log/commit-table.js';
 import type { Session, SessionOptions } from '../../session/session.js';
+import type { SqlInput } from '../../sql/template/query-input.js';
 import type {
   HeldQueryable,
   Queryable,
@@ -97,7 +98,7 @@ export class ShardedDatabase extends EventEmitter<ShardedDatabaseEvents> impleme
     await this.onAllShards((id) => this.shard(id).connect());
   }
 
-  query<R = Row>(sql: string, values?: Values, options?: QueryOptions): Promise<QueryResult<R>> {
+  query<R = Row>(sql: SqlInput, values?: Values | QueryOptions, options?: QueryOptions): Promise<QueryResult<R>> {
     try {
       return this.#shards.forStatement(sql).query(sql, values, options);
     } catch (error) {
@@ -106,7 +107,11 @@ export class ShardedDatabase extends EventEmitter<ShardedDatabaseEvents> impleme
   }
 
   /** The shard is that of the call, not that of whoever first asks for a row. */
-  stream<R = Row>(sql: string, values?: Values, options?: QueryOptions): AsyncGenerator<R, void, undefined> {
+  stream<R = Row>(
+    sql: SqlInput,
+    values?: Values | QueryOptions,
+    options?: QueryOptions,
+  ): AsyncGenerator<R, void, undefined> {
     try {
       return this.#shards.forStatement(sql).stream(sql, values, options);
     } catch (error) {
@@ -169,7 +174,7 @@ export class ShardedDatabase extends EventEmitter<ShardedDatabaseEvents> impleme
     return bind(body);
   }
 
-  explain(sql: string): ShardedExplanation {
+  explain(sql: SqlInput): ShardedExplanation {
     const shard = this.#shards.isShared(sql) ? undefined : this.currentShard;
     return { ...this.#shards.forStatement(sql).explain(sql), shard };
   }
