@@ -84,6 +84,11 @@ export class MySqlClient extends EventEmitter implements ClientOwner {
     return this._fatalError ? 'error' : this._closing ? 'disconnected' : 'authenticated';
   }
 
+  /** What the server has said of itself, where mysql2 keeps it. */
+  get _handshakePacket(): object {
+    return { protocolVersion: 10, serverVersion: this.#standIn.core.engine.serverVersion, connectionId: this.threadId };
+  }
+
   connect(callback?: Callback): void {
     if (callback) process.nextTick(callback, this._fatalError, this);
   }
@@ -227,6 +232,22 @@ export class MySqlClient extends EventEmitter implements ClientOwner {
 
 /** A connection from `createConnection`. */
 export class UnpooledClient extends MySqlClient {
+  /** Until it has emitted `connect`. */
+  #connecting: Promise<void> | undefined;
+
+  constructor(standIn: StandIn, liveConfig: LiveConfig, variant: Variant | undefined) {
+    super(standIn, liveConfig, variant);
+    this.#connecting = standIn.whenGreeted().then(() => {
+      this.#connecting = undefined;
+      callBack(() => this.emit('connect', this._handshakePacket));
+    });
+  }
+
+  override connect(callback?: Callback): void {
+    if (!this.#connecting || !callback) super.connect(callback);
+    else void this.#connecting.then(() => callBack(callback, this._fatalError, this._handshakePacket));
+  }
+
   promise(...args: unknown[]): unknown {
     return untyped.Connection.prototype.promise.apply(this, args);
   }

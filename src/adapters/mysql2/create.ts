@@ -44,7 +44,6 @@ export function createDriver(db: ReplicatedDatabase, options: MySqlOptions = {})
     createConnection: (config: string | object) => {
       const read = standIn.configure(toConfig(config));
       const connection = new UnpooledClient(standIn, LiveConfig.from(standIn, read), read.variant);
-      process.nextTick(() => connection.emit('connect'));
       return connection as unknown as driver.Connection;
     },
     createPool: (config: string | object) => new MySqlPool(standIn, toConfig(config)) as unknown as driver.Pool,

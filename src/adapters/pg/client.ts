@@ -54,6 +54,8 @@ export class PgClient extends DriverClient implements ClientOwner {
     this.#timeoutMs = Number(given.query_timeout) || undefined;
     this.#perQuery = given.types ? { ...perQuery, types: this._types } : perQuery;
     this.virtual = new VirtualClient(standIn, variant, this, active);
+    // A real `pg.Pool` ends a client that way at its `connectionTimeoutMillis`.
+    Object.assign(this.connection, { stream: { destroy: () => this.virtual.terminate(terminatedError()) } });
   }
 
   get processID(): number {
@@ -63,12 +65,21 @@ export class PgClient extends DriverClient implements ClientOwner {
   /** pg's constructor assigns it. */
   set processID(_: unknown) {}
 
+  /** pg-promise adds it to pg's clients. */
+  get serverVersion(): string | undefined {
+    return this.#standIn.core.engine.serverVersion;
+  }
+
+  set serverVersion(_: unknown) {}
+
   connect(callback?: Callback<this>): Promise<this> | undefined {
     const connecting = async (): Promise<this> => {
       if (this.#connected) throw new Error('Client has already been connected. You cannot reuse a client.');
       this.#connected = true;
       this.#standIn.core.checkOpen();
-      await undefined;
+      await this.#standIn.whenGreeted();
+      const parameterValue = this.serverVersion;
+      if (parameterValue) this.connection.emit('parameterStatus', { parameterName: 'server_version', parameterValue });
       this.emit('connect');
       return this;
     };
@@ -110,7 +121,7 @@ export class PgClient extends DriverClient implements ClientOwner {
   /** As in pg, it cuts short what runs. */
   end(callback?: Callback<void>): Promise<void> | undefined {
     const { virtual } = this;
-    const cut = (): Promise<void> => virtual.destroy(new Error('Connection terminated'));
+    const cut = (): Promise<void> => virtual.destroy(terminatedError());
     const closed = this.close();
     if (virtual.reading) void cut();
     else if (virtual.busy) void withDeadline(closed, CLIENT_END_GRACE_MS, cut);
@@ -229,3 +240,7 @@ export class PgClient extends DriverClient implements ClientOwner {
 }
 
 nameClass(PgClient, 'Client');
+
+function terminatedError(): Error {
+  return new Error('Connection terminated');
+}

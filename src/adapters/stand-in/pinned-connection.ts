@@ -1,4 +1,6 @@
+import type { EventEmitter } from 'node:events';
 import { ReplicatedDatabaseError } from '../../base/errors.js';
+import { commitLogOf, runHeld } from '../../database/commit-log.js';
 import type { Core } from '../../database/core.js';
 import { sendAll, transactionRoute } from '../../database/transactions.js';
 import type { Call } from '../../execution/call.js';
@@ -6,35 +8,18 @@ import type { HoldRequest } from '../../execution/executor.js';
 import type { HeldConnection } from '../../execution/held/held-connection.js';
 import { onPrimary } from '../../routing/route.js';
 import type { Statement } from '../../sql/statement.js';
+import { discardsAll, isLasting, leavesState } from './connection-state.js';
 import type { Request } from './request.js';
+
+export type Listener = readonly [event: string, listener: (payload: unknown) => void];
 
 const NOTHING = sendAll([]);
 const FOR_STATE: HoldRequest = { route: onPrimary(false, 'connection state'), writable: true, open: NOTHING };
 const ASKS_GENERATED_VALUE = /insert_id|val$/i;
-const CONNECTION_ID = /(?:^|\.)(?:pg_backend_pid|connection_id)$/;
-
-/** Whether later statements of the client may depend on getting this one's connection. */
-export function needsPin(statement: Statement): boolean {
-  return statement.control !== undefined || statement.expectsLookBack || leavesState(statement);
-}
-
-/** `DISCARD ALL`. */
-export function discardsAll({ holds, single }: Statement): boolean {
-  return single && holds.some(({ kind, action }) => kind === 'autocommit' && action === 'release-all');
-}
 
 export function lookBackError(question: string): Error {
   const message = `${question} asks about an earlier statement, which did not run on this connection. Run both in one transaction, or use RETURNING or the result's insertId`;
   return new ReplicatedDatabaseError('NEEDS_CONNECTION', message);
-}
-
-function leavesState(statement: Statement): boolean {
-  return isLasting(statement) || statement.holds.some(({ action }) => action !== 'release');
-}
-
-/** Whoever asks for the connection's id is going to cancel by it, so it has to stay theirs, and be the primary's. */
-function isLasting({ leavesSettings, functions, tables }: Statement): boolean {
-  return leavesSettings || (tables.length === 0 && functions.some((name) => CONNECTION_ID.test(name)));
 }
 
 function mayGenerateValue({ route, plan: { statement } }: Call): boolean {
@@ -47,18 +32,23 @@ function mayGenerateValue({ route, plan: { statement } }: Call): boolean {
 /** The real connection that a virtual client keeps, and its reasons for keeping it. */
 export class PinnedConnection {
   readonly held: HeldConnection;
+  readonly #leased: boolean;
   /** Until COMMIT or ROLLBACK, also where DDL has ended the transaction early, as on MySQL. */
   #begun = false;
   /** MySQL's `SET TRANSACTION` has yet to meet its transaction, or has probably been spent on a lone statement. */
   #configured: 'waiting' | 'spent' | undefined;
   /** It has state that is not known to end. */
   #lasting = false;
+  /** The commit log has shown that its COMMIT went through, though the connection was lost under it. */
+  #settled = false;
+  #listeners: readonly Listener[] = [];
   #expectsLookBack = false;
   #ranStatement = false;
   #generatedValue = false;
 
-  private constructor(held: HeldConnection) {
+  private constructor(held: HeldConnection, leased: boolean) {
     this.held = held;
+    this.#leased = leased;
   }
 
   /** Transaction control is sent as part of opening, so that it fails over; then `answer` is set. */
@@ -66,18 +56,21 @@ export class PinnedConnection {
     core: Core,
     call: Call,
     { streaming }: Request,
+    leased: boolean,
   ): Promise<{ pin: PinnedConnection; answer: unknown }> {
     const { statement } = call.plan;
     const { control } = statement;
-    let request = control || leavesState(statement) ? FOR_STATE : { open: NOTHING };
+    let request: HoldRequest =
+      control || leavesState(call, { leased, inTransaction: false }) ? FOR_STATE : { open: NOTHING };
     if (control && !('savepoint' in control) && statement.single && statement.access !== 'write' && !streaming) {
       // Any node can answer a COMMIT or ROLLBACK that has no transaction.
       const { readOnly, serializable } = 'readOnly' in control ? control : { readOnly: true, serializable: false };
       const route = transactionRoute(core, call, readOnly === true, serializable === true);
       request = { route, writable: !readOnly, open: sendAll([call.command]) };
     }
+    if (request.writable) await commitLogOf(core)?.whenVerified(control !== undefined);
     const { held, answer } = await core.executor.hold(call, request);
-    const pin = new PinnedConnection(held);
+    const pin = new PinnedConnection(held, leased);
     if (request.open !== NOTHING) pin.#note(core, call);
     return { pin, answer };
   }
@@ -85,7 +78,8 @@ export class PinnedConnection {
   /** Something would be lost with the connection. */
   get hasState(): boolean {
     const { inTransaction, holds } = this.held;
-    return inTransaction || holds.any || this.#begun || this.#lasting || this.#configured === 'waiting';
+    const open = !this.#settled && (inTransaction || this.#begun);
+    return open || holds.any || this.#lasting || this.#configured === 'waiting';
   }
 
   get needed(): boolean {
@@ -97,8 +91,9 @@ export class PinnedConnection {
     this.#check(statement);
     this.#expectsLookBack = false;
     try {
-      const answer = await this.held.run(call, streaming?.work ?? work, streaming);
+      const answer = await runHeld(core, this.held, call, streaming?.work ?? work, streaming);
       this.#note(core, call);
+      if (statement.control?.verb === 'commit' && this.held.connection.dead) this.#settled = true;
       return answer;
     } finally {
       const verb = statement.control?.verb;
@@ -108,7 +103,14 @@ export class PinnedConnection {
     }
   }
 
+  /** To the driver's connection, until the release. */
+  listen(listeners: readonly Listener[]): void {
+    this.#listeners = listeners;
+    for (const [event, listener] of listeners) (this.held.connection.native as EventEmitter).on(event, listener);
+  }
+
   release(): Promise<void> {
+    for (const [event, listener] of this.#listeners) (this.held.connection.native as EventEmitter).off(event, listener);
     if (this.#configured) this.held.connection.settings = undefined;
     return this.held.release();
   }
@@ -126,7 +128,8 @@ export class PinnedConnection {
     if (this.held.inTransaction) this.#configured = undefined;
     else if (verb === 'configure' && engine.dialect === 'mysql') this.#configured = 'waiting';
     else if (this.#configured && (verb || statement.tables.length > 0)) this.#configured = 'spent';
-    this.#lasting = !discardsAll(statement) && (this.#lasting || isLasting(statement));
+    const tenure = { leased: this.#leased, inTransaction: this.held.inTransaction };
+    this.#lasting = !discardsAll(statement) && (this.#lasting || isLasting(call, tenure));
     this.#expectsLookBack = statement.expectsLookBack;
     this.#generatedValue ||= mayGenerateValue(call);
   }

@@ -1,3 +1,4 @@
+import { ignore, withDeadline } from '../../base/deadlines.js';
 import { checkOptionNames, invalidArgument } from '../../database/arguments.js';
 import type { Core } from '../../database/core.js';
 import { coreOf } from '../../database/core-registry.js';
@@ -7,6 +8,7 @@ import { checkPool } from '../../database/statements.js';
 import { type ClientConfig, readClientConfig } from './client-config.js';
 import type { DriverAdapter, DriverConfig } from './driver-adapter.js';
 import { KnownSettings } from './known-settings.js';
+import { GREETING_WAIT_MS } from './time-limits.js';
 
 /** Options of `createPool` and `createDriver`. `Config` is the driver's own. */
 export interface StandInOptions<Config> {
@@ -54,6 +56,14 @@ export class StandIn {
     });
     for (const warning of read.warnings) this.#warnOnce(warning);
     return read;
+  }
+
+  /** Starts the database if need be, and resolves when the engine knows its `serverVersion`, or soon. Never rejects. */
+  async whenGreeted(): Promise<void> {
+    const { core } = this;
+    // Listeners that are added later in this turn of the event loop are still in time, as with a socket.
+    if (core.engine.serverVersion !== undefined) await new Promise((resolve) => setImmediate(resolve));
+    else await withDeadline(core.isReady(false), GREETING_WAIT_MS, ignore).catch(ignore);
   }
 
   /** A process warning, as the default logger says nothing. */

@@ -6,3 +6,6 @@ export const CLIENT_END_GRACE_MS = 1000;
 
 /** How long a `SET` that a server accepted is taken for good. What it names, such as a time zone, may go away. */
 export const KNOWN_SETTING_TRUST_MS = 10_000;
+
+/** How long `connect` waits for a database that is starting to learn its server's version, which few callers need. */
+export const GREETING_WAIT_MS = 1000;

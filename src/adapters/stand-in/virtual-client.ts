@@ -1,4 +1,3 @@
-import type { EventEmitter } from 'node:events';
 import { describeError, type ErrorCode, hasCode, ReplicatedDatabaseError } from '../../base/errors.js';
 import type { Core } from '../../database/core.js';
 import { liveFrame, whenFree } from '../../database/frame.js';
@@ -6,10 +5,11 @@ import type { Scope } from '../../database/scope.js';
 import { type ClientIdentity, createCall, dispatch } from '../../database/statements.js';
 import type { Command, Variant } from '../../engines/command.js';
 import { type SessionSetting, SettingList } from '../../engines/setting-list.js';
-import type { Call } from '../../execution/call.js';
+import { Call } from '../../execution/call.js';
 import { assignId, type CancelTarget, interceptCancel, revokeId } from './client-ids.js';
+import { discardsAll, needsPin } from './connection-state.js';
 import { joinFrame } from './join.js';
-import { discardsAll, lookBackError, needsPin, PinnedConnection } from './pinned-connection.js';
+import { type Listener, lookBackError, PinnedConnection } from './pinned-connection.js';
 import type { Request, StreamingRequest } from './request.js';
 import { SerialQueue } from './serial-queue.js';
 import type { StandIn } from './stand-in.js';
@@ -43,13 +43,12 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
   #setUpSettings: SettingList = SettingList.EMPTY;
   #call: Call | undefined;
   #pin: PinnedConnection | undefined;
-  #stopListening: (() => void) | undefined;
   #id: number | undefined;
   /** What every statement fails with from now on, queued ones too. */
   #failure: Error | undefined;
   #closing: Promise<void> | undefined;
 
-  /** It is in `active` while it has statements or a connection. */
+  /** A pool's client is in the pool's `active` while it has statements or a connection. */
   constructor(standIn: StandIn, variant: Variant | undefined, owner: ClientOwner, active?: Set<VirtualClient>) {
     this.#standIn = standIn;
     this.#core = standIn.core;
@@ -165,15 +164,12 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
   #start(scope: Scope, request: Request): Promise<unknown> {
     if (this.#failure) throw this.#failure;
     const core = this.#core;
-    const { adapter, options } = this.#standIn;
+    const { adapter } = this.#standIn;
     const substitute = interceptCancel(adapter, request.command);
     if (substitute) return dispatch(core, { ...scope, frame: undefined }, createCall(core, scope, substitute), asIs);
 
-    const call = createCall(core, scope, request.command, { use: options.use, timeoutMs: request.timeoutMs }, this);
+    const call = this.#createCall(scope, request);
     const { statement } = call.plan;
-    // The client is dropped after it, so only a session can keep such a SET.
-    if (request.alone && statement.setting)
-      return dispatch(core, scope, createCall(core, scope, request.command), asIs);
     this.#call = call;
     if (this.#pin) return this.#runPinned(scope, call, request);
     if (liveFrame(scope.frame)) {
@@ -188,10 +184,35 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
       this.settings = SettingList.EMPTY;
       return Promise.resolve(adapter.emptyAnswer('DISCARD'));
     }
-    const pins = !request.alone && needsPin(statement);
+    // Only the catalog tells what a function leaves on its connection.
+    const learning = statement.functions.length > 0 && !request.alone && !core.closed && core.whenRoutable(call);
+    if (learning) return this.#waitFor(call, learning).then(() => this.#runAfresh(scope, call, request));
+    return this.#runAfresh(scope, call, request);
+  }
+
+  #createCall(scope: Scope, { command, timeoutMs, alone }: Request): Call {
+    const call = createCall(this.#core, scope, command, { use: this.#standIn.options.use, timeoutMs }, this);
+    const { setting, leavesSettings } = call.plan.statement;
+    if (!alone || !(setting || leavesSettings)) return call;
+    // The client is released after it, so only a session can keep what it sets.
+    const { part } = call.context;
+    const context = { ...call.context, settingOwner: part.isSession ? part : undefined };
+    return new Call(command, call.plan, context);
+  }
+
+  #waitFor(call: Call, work: Promise<void>): Promise<void> {
+    const disarm = call.arm();
+    return this.#core.activeCalls.during(() => call.waitFor(work)).finally(disarm);
+  }
+
+  /** For a client that has no connection. */
+  #runAfresh(scope: Scope, call: Call, request: Request): Promise<unknown> {
+    const { statement } = call.plan;
+    this.#core.plans.use(call.plan);
+    const pins = !request.alone && needsPin(call, { leased: this.#active !== undefined, inTransaction: false });
     const answer =
       pins || request.streaming ? this.#runPinned(scope, call, request) : this.#runUnpinned(scope, call, request);
-    if (!pins && !statement.setting) return answer;
+    if (request.alone || (!pins && !statement.setting)) return answer;
     // Statements behind a BEGIN or SET that no server took must not run without it, as they could not on a dead socket.
     return answer.catch((error) => {
       if (foundNoServer(call, error)) this.#lose(error);
@@ -199,9 +220,9 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
     });
   }
 
-  #runUnpinned(scope: Scope, call: Call, { work }: Request): Promise<unknown> {
+  #runUnpinned(scope: Scope, call: Call, { work, alone }: Request): Promise<unknown> {
     const { knownSettings } = this.#standIn;
-    const key = call.plan.statement.setting && knownSettings.keyOf(call, this.settings);
+    const key = call.plan.statement.setting && !alone && knownSettings.keyOf(call, this.settings);
     if (!key) return dispatch(this.#core, scope, call, asIs, work);
     const known = this.#core.closed ? undefined : knownSettings.recall(key);
     if (known) {
@@ -224,7 +245,7 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
     try {
       if (!this.#pin) {
         this.#core.checkOpen();
-        const { pin, answer } = await PinnedConnection.open(this.#core, call, request);
+        const { pin, answer } = await PinnedConnection.open(this.#core, call, request, this.#active !== undefined);
         this.#keep(pin);
         if (answer !== undefined) return answer;
       }
@@ -237,9 +258,8 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
   }
 
   #keep(pin: PinnedConnection): void {
-    const native = pin.held.connection.native as EventEmitter;
     const onGone = (): void => void this.#queue.takeLast(() => this.#review());
-    const listeners: [string, (payload: unknown) => void][] = [
+    const listeners: Listener[] = [
       ['error', onGone],
       ['end', onGone],
       // It speaks of a commit, which the reads that it causes must see like a write of their own.
@@ -247,11 +267,8 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
     ];
     for (const event of this.#standIn.adapter.forwardedEvents)
       listeners.push([event, (payload) => this.#owner.emit(event, payload)]);
-    for (const [event, listener] of listeners) native.on(event, listener);
+    pin.listen(listeners);
     this.#pin = pin;
-    this.#stopListening = (): void => {
-      for (const [event, listener] of listeners) native.off(event, listener);
-    };
   }
 
   /** Gives the connection back unless it is still needed. */
@@ -274,8 +291,7 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
 
   async #unpin(): Promise<void> {
     const pin = this.#pin;
-    this.#stopListening?.();
-    this.#pin = this.#stopListening = undefined;
+    this.#pin = undefined;
     await pin?.release();
   }
 }

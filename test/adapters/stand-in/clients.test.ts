@@ -97,6 +97,34 @@ describe.each(ENGINES)('virtual clients on %s', (engine) => {
     for (let round = 0; round < 3; round++) expect(await wrap(pool).value(zoneSql)).toBe(tokyo);
   });
 
+  it('keeps what a routine sets for its client, from the first statement on, and from no other', async () => {
+    // MariaDB shows a routine's body only to its definer.
+    await fixture
+      .open()
+      .query(
+        postgres
+          ? `CREATE FUNCTION go_east() RETURNS void LANGUAGE plpgsql AS $$ BEGIN ${setZone}; END $$`
+          : `CREATE PROCEDURE go_east() ${setZone}`,
+      );
+    await fixture.cluster.caughtUp();
+    const db = fixture.open();
+    const { createDriver, createPool } = STAND_INS[engine];
+    const driver = createDriver(db);
+    const open = () => wrap(postgres ? new driver.Client() : driver.createConnection({}));
+    const block = (body) => (postgres ? `DO $$ BEGIN ${body}; END $$` : `BEGIN NOT ATOMIC ${body}; END`);
+    for (const sql of [postgres ? 'SELECT go_east()' : 'CALL go_east()', block(setZone)]) {
+      const client = open();
+      await client.query(sql);
+      expect([await client.value(zoneSql), (await open().value(zoneSql)) === tokyo]).toEqual([tokyo, false]);
+      await calledBack((done) => client.raw.end(done));
+    }
+    await open().query(block("UPDATE notes SET body = 'x' WHERE id < 0"));
+    await waitFor(() => leasedConnections(db) === 0);
+    const pool = wrap(createPool(db, { driverOptions: postgres ? {} : { multipleStatements: true } }));
+    await pool.query(`${setZone}; SELECT 1`);
+    expect(await pool.value(zoneSql)).not.toBe(tokyo);
+  });
+
   it('holds a connection from BEGIN to the end, and while it has a lock', async () => {
     const { db, client } = await start();
     const held = [];

@@ -141,12 +141,17 @@ describe('replicated-db/mysql2 beside mysql2', () => {
     const pool = open({ connectionLimit: 3 });
     return withConnection(pool, async (_, raw) => {
       const lone = driver().createConnection(login);
+      const [[, greeting], [announced]] = await Promise.all([
+        calledBack((done) => lone.connect(done)),
+        once(lone, 'connect'),
+      ]);
       const { connectionConfig, ...limits } = pool.config;
       const evented = raw.query('SELECT ? AS n', [1]);
       const [fields] = await once(evented.stream().resume(), 'fields');
       const outcome = {
         names: [pool, raw, lone, lone.promise()].map((made) => made.constructor.name),
         limits,
+        versions: [greeting, announced, raw._handshakePacket].map(({ serverVersion }) => serverVersion),
         login: [connectionConfig.user, connectionConfig.database, raw.config.host],
         sql: raw.query('SELECT ? AS n', ['a'], () => {}).sql,
         inCallback: await new Promise((resolve) =>

@@ -77,24 +77,37 @@ describe('replicated-db/pg beside pg', () => {
     return { order, cut: (await Promise.all(cut)).map(({ message }) => message) };
   });
 
-  same('what libraries look at', { names: ['Client', true], described: ['n'] }, async (open, { driver, login }) => {
-    const inRealPool = new pg.Pool({ ...login, Client: driver().Client });
-    const { rows } = await inRealPool.query('SELECT 1 AS n');
-    await inRealPool.end();
-    const pool = open();
-    return withClient(pool, async (client) => {
-      const description = once(client.connection, 'rowDescription');
-      await collect(client.query(new QueryStream(series(2))));
-      await client.query("SET application_name = 'mine'");
-      return {
-        rows,
-        names: [client.constructor.name, /^(Bound)?Pool$/.test(pool.constructor.name)],
-        login: [client.user, client.database],
-        described: (await description)[0].fields.map(({ name }) => name),
-        discarded: [resultOf(await client.query('DISCARD ALL')), (await client.query('SHOW application_name')).rows],
-      };
-    });
-  });
+  same(
+    'what libraries look at',
+    { names: ['Client', true], described: ['n'], versions: { length: 1 } },
+    async (open, { driver, login }) => {
+      const inRealPool = new pg.Pool({ ...login, Client: driver().Client });
+      const greeted = new (driver().Client)(login);
+      const versions = [];
+      greeted.connection.on(
+        'parameterStatus',
+        (status) => status.parameterName === 'server_version' && versions.push(status.parameterValue),
+      );
+      await greeted.connect();
+      await greeted.end();
+      const { rows } = await inRealPool.query('SELECT 1 AS n');
+      await inRealPool.end();
+      const pool = open();
+      return withClient(pool, async (client) => {
+        const description = once(client.connection, 'rowDescription');
+        await collect(client.query(new QueryStream(series(2))));
+        await client.query("SET application_name = 'mine'");
+        return {
+          rows,
+          versions,
+          names: [client.constructor.name, /^(Bound)?Pool$/.test(pool.constructor.name)],
+          login: [client.user, client.database],
+          described: (await description)[0].fields.map(({ name }) => name),
+          discarded: [resultOf(await client.query('DISCARD ALL')), (await client.query('SHOW application_name')).rows],
+        };
+      });
+    },
+  );
 
   same('callbacks', { pooled: [{ n: 1 }], failed: '42703' }, async (open) => {
     const pool = open();

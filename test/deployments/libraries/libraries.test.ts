@@ -48,6 +48,13 @@ describe.each(ENGINES)("the manual's recipes on %s", (engine) => {
     expect(await scenario((await start(slonik)).orm)).toStrictEqual(bare);
   });
 
+  it("tells pg-promise the server's version", async () => {
+    const versionOf = ({ database }) => database.task((task) => task.ctx.serverVersion);
+    const bare = await versionOf(closeLater(await pgPromise(bareSource(fixture.cluster))));
+    expect(bare).toMatch(/^\d+/);
+    expect(await versionOf(closeLater(await pgPromise(routedSource(fixture.cluster, fixture.open()))))).toBe(bare);
+  });
+
   it('lets Slonik read while the primary is down', async () => {
     const { orm } = await start(slonik);
     await waitFor(async () => (await orm.node()) !== 'primary');
