@@ -3,9 +3,10 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { findProgram } from '../../tools/servers/host/find-programs.js';
 import { copyFolder, makeFolder } from '../../tools/servers/host/folders.js';
 import { reservePort } from '../../tools/servers/host/ports.js';
-import { APP, ENGINES, type Engine, startCluster, startRedis, waitFor } from '../../tools/servers/index.js';
+import { APP, ENGINES, type Engine, startCluster, startHop, startRedis, waitFor } from '../../tools/servers/index.js';
 import { MARIADB, STORAGE_OPTIONS } from '../../tools/servers/mysql/mariadb.js';
 import { postgresProgram } from '../../tools/servers/postgres/binaries.js';
+import { askRedis } from '../../tools/servers/redis.js';
 import { start } from '../package/run.js';
 import { nextId } from '../support/traffic.js';
 import { useCluster } from '../support/use-cluster.js';
@@ -265,6 +266,37 @@ describe.each(ENGINES)('%s', (engine) => {
       expect(findings).toMatchObject([{ node: 'replica2', code: 'check-failed' }]);
     });
 
+    test('a commit log without its table, and then without a grant', async () => {
+      const { cluster } = fixture;
+      const failover = { commitLog: true };
+      const unusable = (problem: RegExp) => [
+        { node: 'primary', code: 'commit-log-unusable', problem: expect.stringMatching(problem) },
+      ];
+      expect((await doctor({ failover })).findings).toMatchObject(unusable(/exist/));
+      await fixture.open({ failover }).setUpCommitLog();
+      expect((await doctor({ failover })).found).toEqual([]);
+      await cluster.primary.admin(createLogin(engine, 'reading', 100));
+      const single = { failover, user: 'reading', replication: { write: cluster.primary.node } };
+      expect((await doctor(single)).findings).toMatchObject(unusable(/denied/));
+    });
+
+    test('each server behind a balanced address', async () => {
+      const { primary, replicas } = fixture.cluster;
+      const balanced = await startHop(primary.port, replicas[0].port, replicas[1].port);
+      onTestFinished(() => balanced.close());
+      const address = { name: 'balanced', host: '127.0.0.1', port: balanced.port };
+      const asReader = { replication: { write: primary.node, read: address } };
+      expect((await doctor(asReader)).found).toEqual([]);
+      const asWriter = await doctor({ replication: { write: address } });
+      expect(asWriter.findings.filter(({ code }) => code === 'primary-read-only')).toMatchObject(
+        Array(2).fill({ remedy: expect.stringContaining('balancer') }),
+      );
+      await replicas[1].pauseReplay();
+      expect((await doctor(asReader)).findings).toMatchObject([
+        { code: 'replica-stopped', problem: expect.stringContaining(`:${replicas[1].directPort}`) },
+      ]);
+    });
+
     test('Redis that answers, refuses the login, or is down', async () => {
       const redis = await startRedis();
       onTestFinished(() => redis.stop());
@@ -277,6 +309,31 @@ describe.each(ENGINES)('%s', (engine) => {
       expect((await doctor({ redis: redis.url })).found).toEqual(['redis redis-unreachable']);
     });
   });
+});
+
+test('doctor on a Redis that refuses what the library sends, and it writes nothing there', async () => {
+  const cluster = await startCluster('postgres', { replicas: 0 });
+  onTestFinished(() => cluster.stop());
+  const redis = await startRedis();
+  onTestFinished(() => redis.stop());
+  const ask = (...words: string[]) => askRedis(redis.directPort, ...(words as [string]));
+  const asUserWith = async (rules: string) => {
+    await ask('ACL', 'SETUSER', 'limited', 'reset', 'on', '>s3cret', ...rules.split(' '));
+    return doctorOn(await configFile(cluster, { redis: redis.url.replace('//', '//limited:s3cret@') }));
+  };
+  for (const rules of [
+    '~* +@all -@scripting',
+    '~* +@all -evalsha',
+    '~* +@all -hset',
+    '~* +@all -time',
+    '~other:* +@all',
+  ])
+    expect((await asUserWith(rules)).found, rules).toEqual(['redis redis-refuses']);
+  const advice = /\+@.*/.exec((await asUserWith('~* +@read')).remedies[0])?.[0];
+  expect((await asUserWith(`~* ${advice}`)).found).toEqual([]);
+  expect(await ask('INFO', 'persistence')).toContain('rdb_changes_since_last_save:0');
+  await ask('REPLICAOF', '127.0.0.1', String(redis.port));
+  expect((await asUserWith('~* +@all')).remedies).toEqual([expect.stringContaining('It is a replica')]);
 });
 
 test('doctor on MariaDB without a binary log', async () => {

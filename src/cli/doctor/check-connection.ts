@@ -32,9 +32,19 @@ const LOGIN_REMEDIES: Remedies = [
   ],
 ];
 
+/** Galera's answer to every statement on a node that is not ready. */
+const ER_UNKNOWN_COM_ERROR = 1047;
+
+export const NO_QUORUM: Fault = {
+  code: 'no-quorum',
+  problem: 'It refuses statements: it is outside its Galera quorum, or is still joining.',
+  remedy: "Restore its network to the other nodes. SHOW STATUS LIKE 'wsrep%' there tells how far it is.",
+};
+
 export function connectionFault(failure: unknown, endpoint: Endpoint): Fault {
   const kind = failure instanceof ConnectFailure ? failure.kind : 'lost';
   const error = (failure instanceof ConnectFailure ? failure.cause : failure) as NodeJS.ErrnoException;
+  if (error.errno === ER_UNKNOWN_COM_ERROR) return NO_QUORUM;
   const cause = describeError(error);
   const find = (remedies: Remedies): string =>
     remedies.find(([pattern]) => pattern.test(`${error.code} ${cause}`))?.[1] ?? '';

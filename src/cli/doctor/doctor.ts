@@ -6,8 +6,16 @@ import { survey } from '../survey.js';
 import { paint, plain, print, printJson } from '../terminal.js';
 import { checkPoolSize } from './check-pool-size.js';
 import { checkRedis } from './check-redis.js';
-import { checkFollowing, checkGrant, checkPositions, checkPrimary, checkWritableReplica } from './check-replication.js';
-import { checkProbe, type Examined, examine } from './examine.js';
+import {
+  checkFollowing,
+  checkGrant,
+  checkPositions,
+  checkPrimary,
+  checkStandbys,
+  checkWritableReplica,
+  checkWriteNode,
+} from './check-replication.js';
+import { checkCommitLog, checkProbe, type Examined, examineAddress } from './examine.js';
 import type { Fault, Finding } from './finding.js';
 
 type Check = (examined: Examined, cluster: readonly Examined[]) => Fault | undefined;
@@ -15,10 +23,13 @@ type Check = (examined: Examined, cluster: readonly Examined[]) => Fault | undef
 const CHECKS: readonly Check[] = [
   checkProbe,
   checkPrimary,
+  checkWriteNode,
+  checkStandbys,
   checkWritableReplica,
   checkFollowing,
   checkPositions,
   checkGrant,
+  checkCommitLog,
 ];
 
 /** A node or Redis, with what is wrong with it. */
@@ -26,15 +37,15 @@ interface Subject extends Pick<Finding, 'node' | 'shard'> {
   readonly faults: readonly (Fault | undefined)[];
 }
 
-type Results = ReadonlyMap<Node, Examined | Fault>;
+type Results = ReadonlyMap<Node, readonly (Examined | Fault)[]>;
 
 export async function doctor(deployment: readonly Settings[], { json, instances }: Invocation): Promise<boolean> {
   const subjects = await survey(deployment, (cores) => checkNodes(cores, instances));
   // Shards mostly inherit one Redis.
   const byRedis = new Map(deployment.map((each) => [each.redis?.client ?? each.redis?.url?.(), each]));
-  for (const { redis, health, shard } of byRedis.values()) {
+  for (const { redis, health, name, shard } of byRedis.values()) {
     if (!redis) continue;
-    const faults = [await checkRedis(redis, health.timeoutMs)];
+    const faults = [await checkRedis(redis, name, health.timeoutMs)];
     subjects.push({ node: 'redis', shard: byRedis.size > 1 ? shard : undefined, faults });
   }
   const findings = subjects.flatMap(toFindings);
@@ -54,26 +65,41 @@ async function checkNodes(cores: readonly Core[], instances: number): Promise<Su
       ...CHECKS.map((each) => each(examined, answered(results))),
       checkPoolSize(examined, everywhere, instances),
     ];
-    return [...results].map(([{ name }, result]) => ({
-      node: name,
-      shard,
-      faults: 'report' in result ? check(result) : [result],
-    }));
+    return [...results].map(([{ name }, servers]) => ({ node: name, shard, faults: checkAddress(servers, check) }));
+  });
+}
+
+/** Where an address leads to several servers, a fault that not all of them have says whose it is. */
+function checkAddress(
+  servers: readonly (Examined | Fault)[],
+  check: (examined: Examined) => Subject['faults'],
+): Fault[] {
+  const found = servers.flatMap((server) => {
+    const place = 'report' in server ? `server ${server.facts.label}` : 'some connections';
+    return ('report' in server ? check(server) : [server]).flatMap((fault) => (fault ? { fault, place } : []));
+  });
+  return found.flatMap((each) => {
+    const { fault, place } = each;
+    const same = found.filter((other) => other.fault.problem === fault.problem);
+    if (same.length === servers.length) return same[0] === each ? fault : [];
+    return { ...fault, problem: `Behind this address, for ${place}: ${fault.problem}` };
   });
 }
 
 /** Replicas first, so that none can seem to be ahead of its primary. */
 async function examineAll(core: Core): Promise<Results> {
   const { nodes } = core.cluster;
-  const replicas = new Map(nodes.filter((node) => !node.isPrimary).map((node) => [node, examine(node, core)]));
+  const replicas = new Map(nodes.filter((node) => !node.isPrimary).map((node) => [node, examineAddress(node, core)]));
   await Promise.all(replicas.values());
   return new Map(
-    await Promise.all(nodes.map(async (node) => [node, await (replicas.get(node) ?? examine(node, core))] as const)),
+    await Promise.all(
+      nodes.map(async (node) => [node, await (replicas.get(node) ?? examineAddress(node, core))] as const),
+    ),
   );
 }
 
 function answered(results: Results): Examined[] {
-  return [...results.values()].filter((result) => 'report' in result);
+  return [...results.values()].flat().filter((result) => 'report' in result);
 }
 
 function toFindings({ faults, ...place }: Subject): Finding[] {

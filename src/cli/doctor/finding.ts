@@ -4,7 +4,10 @@ export type FindingCode =
   | 'tls-refused'
   | 'connections-exhausted'
   | 'check-failed'
+  | 'no-quorum'
   | 'primary-read-only'
+  | 'write-node-replicates'
+  | 'standby-missing'
   | 'replica-writable'
   | 'replica-stopped'
   | 'replica-foreign'
@@ -13,7 +16,9 @@ export type FindingCode =
   | 'positions-unavailable'
   | 'grant-missing'
   | 'pool-too-large'
-  | 'redis-unreachable';
+  | 'commit-log-unusable'
+  | 'redis-unreachable'
+  | 'redis-refuses';
 
 export interface Finding {
   /** A warning leaves the deployment healthy. */
