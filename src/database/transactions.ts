@@ -1,6 +1,7 @@
 import { nowMs } from '../base/clock.js';
 import { ignore, untilAborted } from '../base/deadlines.js';
 import { describeError, ReplicatedDatabaseError } from '../base/errors.js';
+import { captureCaller } from '../base/tracing.js';
 import type { Command } from '../engines/command.js';
 import type { Call, Work } from '../execution/call.js';
 import type { HeldConnection } from '../execution/held/held-connection.js';
@@ -40,10 +41,19 @@ export function transactionRoute(
 /** Sends the commands one after another, and answers with the last one's answer. */
 export function sendAll(commands: readonly Command[]): Work {
   return (connection, done) => {
+    // An answer arrives in the socket's async context, where a tracer would not find the caller.
+    const caller = commands.length > 1 ? captureCaller() : undefined;
     const sendFrom = (index: number, answer?: unknown): void => {
       const command = commands[index];
-      if (command) connection.send(command, (error, next) => (error ? done(error) : sendFrom(index + 1, next)));
-      else done(undefined, answer);
+      if (!command) {
+        done(undefined, answer);
+        return;
+      }
+      connection.send(command, (error, next) => {
+        if (error) done(error);
+        else if (caller) caller.runInAsyncScope(sendFrom, undefined, index + 1, next);
+        else sendFrom(index + 1, next);
+      });
     };
     sendFrom(0);
   };

@@ -1,3 +1,4 @@
+import { pointStackAtCaller } from '../base/tracing.js';
 import type { QueryResult } from '../engines/query-result.js';
 
 const MAX_ENTRIES = 256;
@@ -34,7 +35,12 @@ export class QueryCache {
       key,
       keep.catch(() => void entries.delete(key)),
     );
-    return answer;
+    try {
+      return await answer;
+    } catch (error) {
+      pointStackAtCaller(error);
+      throw error;
+    }
   }
 
   #keep(result: QueryResult): QueryResult | undefined {

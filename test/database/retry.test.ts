@@ -1,6 +1,9 @@
-import { describe, expect, it, vi } from 'vitest';
+import { createPool as createMySqlPool } from 'replicated-db/mysql2';
+import { createPool as createPgPool } from 'replicated-db/pg';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { coreOf } from '../../src/database/core-registry.js';
-import { ENGINES, waitFor } from '../../tools/servers/index.js';
+import { RoundTripCounter } from '../../tools/bench/round-trips.js';
+import { APP, ENGINES, waitFor } from '../../tools/servers/index.js';
 import { failureOf, nextId, whoAnswers } from '../support/traffic.js';
 import { useCluster } from '../support/use-cluster.js';
 
@@ -107,6 +110,42 @@ describe.each(ENGINES)('retried transactions and the commit log on %s', (engine)
     expect((await attemptsOf(afterDdl))[0]).toBe(1);
   });
 
+  it('waits out a primary that has turned read-only', async () => {
+    const { primary } = fixture.cluster;
+    const db = fixture.open({ health: { intervalMs: 60_000, timeoutMs: 20_000 } });
+    const reasons = record(db, 'transaction:retry', 'reason');
+    const id = nextId();
+    await insert(db, nextId());
+    await primary.setReadOnly(true);
+    await db.transaction(() => insert(db, id).finally(() => primary.setReadOnly(false)), { retry: true });
+    expect([reasons[0], await stored(id)]).toEqual(['read-only', true]);
+  });
+
+  it.runIf(postgres)('retries a serialization failure that only COMMIT meets', async () => {
+    const db = await openLogged();
+    let [written, committed] = [0, 0];
+    const skew = (turn) =>
+      db.transaction(
+        async (tx) => {
+          await tx.query('SELECT count(*) FROM notes');
+          await insert(tx, nextId());
+          written++;
+          await waitFor(() => written >= 2 && committed >= turn);
+          return tx.attempt;
+        },
+        { isolation: 'serializable', retry: true },
+      );
+    expect(await Promise.all([skew(0).finally(() => committed++), skew(1)])).toEqual([1, 2]);
+  });
+
+  it.runIf(postgres)('stores the id whatever role the transaction has taken', async () => {
+    const db = await openLogged();
+    const id = nextId();
+    await admin(`CREATE ROLE tenant; GRANT INSERT ON notes TO tenant; GRANT tenant TO ${APP.user}`);
+    await db.transaction(() => db.query('SET LOCAL ROLE tenant').then(() => insert(db, id)));
+    expect(await stored(id)).toBe(true);
+  });
+
   it('moves a read-only transaction off a lost replica', async () => {
     const db = fixture.open();
     await db.connect();
@@ -169,6 +208,30 @@ describe.each(ENGINES)('retried transactions and the commit log on %s', (engine)
       expect((await db.query(`SELECT id FROM notes WHERE id = ${id}`)).rowCount).toBe(1);
     });
     expect(outcomes).toEqual(['committed']);
+  });
+
+  it("settles a stand-in's commit too, and leaves its client usable", async () => {
+    const db = await openLogged({ pool: { max: 1 } });
+    const client = await (postgres ? createPgPool(db).connect() : createMySqlPool(db).promise().getConnection());
+    const id = nextId();
+    await client.query('BEGIN');
+    await client.query(`INSERT INTO notes VALUES (${id}, 'x')`);
+    loseAnswer(id);
+    const answer = await client.query('COMMIT');
+    expect(answer).toMatchObject(postgres ? { command: 'COMMIT' } : [{ affectedRows: 0 }, undefined]);
+    await client.query(`INSERT INTO notes VALUES (${nextId()}, 'x')`);
+    client.release();
+  });
+
+  it('adds no round trip', async () => {
+    const counter = new RoundTripCounter();
+    onTestFinished(() => counter.close());
+    const { replication } = await counter.relayAll(fixture.cluster.config());
+    const [plain, logged] = [fixture.open({ replication }), await openLogged({ replication })];
+    const count = (db) => counter.count(() => db.transaction(() => insert(db, nextId()), { retry: true }), 5);
+    const [{ version }] = await admin('SELECT version() AS version');
+    const added = /postgres|mariadb/i.test(String(version)) ? 0 : 1;
+    expect(await count(logged)).toBe((await count(plain)) + added);
   });
 
   it('stops a COMMIT that arrives after its claim', async () => {
@@ -276,20 +339,11 @@ describe.each(ENGINES)('retried transactions and the commit log on %s', (engine)
     expect((await db.query('SELECT 1 AS one', [], { retry: true })).rows).toEqual([{ one: 1 }]);
   });
 
-  it('rides through a switchover, and through a promotion that loses the commit', async () => {
+  it('rides through a promotion that loses the commit', async () => {
     const { primary, replicas } = fixture.cluster;
     const [standby] = replicas;
     const db = await openLogged({ health: { intervalMs: 100 }, failover: { followPromotion: true, waitMs: 30_000 } });
     const reasons = record(db, 'transaction:retry', 'reason');
-    if (!postgres) {
-      const demote = async (tx) => {
-        if (tx.attempt > 1) return insert(tx, nextId());
-        await primary.setReadOnly(true);
-        return insert(tx, nextId()).finally(() => primary.setReadOnly(false));
-      };
-      await db.transaction(demote, { retry: true });
-      expect(reasons.splice(0)).toEqual(['read-only']);
-    }
     await fixture.cluster.caughtUp();
     await standby.disconnectReplication();
     const id = nextId();

@@ -92,7 +92,7 @@ export class CommitLog {
       if (wroteNothing || !connection.inTransaction || state.readOnly || connection.readOnly)
         return connection.send(call.command, done);
       key = newCommitKey();
-      this.#commit(connection, call, key).then((answer) => done(undefined, answer), done);
+      this.#commit(held, call, key).then((answer) => done(undefined, answer), done);
     };
     try {
       const answer = await held.run(call, work);
@@ -121,9 +121,10 @@ export class CommitLog {
     return (await this.#claim(id.key, undefined, this.#services.settings.failover.waitMs)).value;
   }
 
-  async #commit(connection: Connection, { command }: Call, key: string): Promise<unknown> {
+  async #commit({ connection, holds }: HeldConnection, { command }: Call, key: string): Promise<unknown> {
     try {
-      return await this.#table.commit(connection, key);
+      // A cursor WITH HOLD reads its rows at COMMIT, and must do so in its caller's role.
+      return await this.#table.commit(connection, key, holds.any);
     } catch (error) {
       if (connection.dead || !connection.inTransaction) throw error;
       // An earlier statement has failed, and the caller's own COMMIT gets the server's answer to that.

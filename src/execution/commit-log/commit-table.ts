@@ -75,12 +75,13 @@ export class CommitTable {
    * Stores the key and commits, so that COMMIT cannot run unless the key was stored: a claim that came first stops it.
    * Resolves with the driver's answer to COMMIT.
    */
-  async commit(connection: Connection, key: string): Promise<unknown> {
+  async commit(connection: Connection, key: string, keepRole: boolean): Promise<unknown> {
     const send = (sql: string): Promise<unknown> => sendCommand(connection, { sql, values: undefined });
     const insert = `INSERT INTO ${this.#name} ${COLUMNS} VALUES (${this.#literal(key)}, ${VERSION}, 1, 0)`;
     if (this.#postgres) {
       // The caller may have taken a role without the grant. Its deferred triggers must still run in that role.
-      const asOurselves = this.#role ? `SET CONSTRAINTS ALL IMMEDIATE; SET LOCAL ROLE ${this.#role}; ` : '';
+      const asOurselves =
+        this.#role && !keepRole ? `SET CONSTRAINTS ALL IMMEDIATE; SET LOCAL ROLE ${this.#role}; ` : '';
       return ((await send(`${asOurselves}${insert}; COMMIT`)) as unknown[]).at(-1);
     }
     if (this.#hasCompoundStatements) return send(`BEGIN NOT ATOMIC ${insert}; COMMIT; END`);
