@@ -77,8 +77,9 @@ export class CatalogRefresher {
     if (this.#covered === this.#changes || this.#state !== 'running') return undefined;
     const use = this.#plans.use(plan);
     const ownChange = this.#covered === 0 ? 1 : (this.#changeOfCaller.get(caller) ?? 0);
-    const mayBeReplaced = (use.effects & DEFINED) !== 0 && ownChange > this.#covered;
-    const mayBeNew = hasUnknownNames(use) && !this.#failing;
+    const afterOwnChange = ownChange > this.#covered;
+    const mayBeReplaced = afterOwnChange && (use.effects & DEFINED) !== 0;
+    const mayBeNew = !this.#failing && hasUnknownNames(use) && (afterOwnChange || this.#plans.newNames(use).length > 0);
     if (!mayBeReplaced && !mayBeNew) return undefined;
     return this.#untilKnown(plan, this.#changes);
   }

@@ -32,9 +32,9 @@ export function checkWriteAllowed({ context }: Call, route: Route): void {
 }
 
 /** A replica would grant the lock, where it keeps nobody out. */
-export function checkFitsReplica(plan: Plan | Statement, replica: string): void {
-  const { control, functions } = 'statement' in plan ? plan.statement : plan;
-  const takesLock = ('traits' in plan && plan.traits.takesLock) || functions.some((name) => LOCK_FUNCTION.test(name));
+export function checkFitsReplica({ statement, traits }: Plan, replica: string): void {
+  const { control, functions } = statement;
+  const takesLock = traits.takesLock || functions.some((name) => LOCK_FUNCTION.test(name));
   const turnsWritable = control && 'readOnly' in control && control.readOnly === false;
   if (!turnsWritable && !takesLock) return;
   const message = `${turnsWritable ? 'READ WRITE' : 'A lock'} needs the primary, but this read-only transaction is on ${replica}. Start it inside db.withPrimary()`;

@@ -122,8 +122,13 @@ export class PlanCache {
     if (names.size > 0) this.#generation++;
   }
 
-  #seek({ unknownFunctions, unknownRelations }: CatalogUse): void {
-    const fresh = unknownFunctions.concat(unknownRelations).filter((name) => !this.#absent.has(name));
+  /** The unknown names that no check has looked for yet. */
+  newNames({ unknownFunctions, unknownRelations }: CatalogUse): string[] {
+    return unknownFunctions.concat(unknownRelations).filter((name) => !this.#absent.has(name));
+  }
+
+  #seek(use: CatalogUse): void {
+    const fresh = this.newNames(use);
     for (const name of fresh) if (this.#sought.size < MAX_UNKNOWN_NAMES) this.#sought.add(name);
     this.onUnknownName?.(fresh.length > 0);
   }

@@ -1,5 +1,5 @@
 import { readStatement } from './commands/commands.js';
-import { type LexerMode, MAX_GATES } from './lexing/lexer.js';
+import { type LexerMode, MAX_VERSIONS } from './lexing/lexer.js';
 import { QUOTING_MODES } from './lexing/modes.js';
 import { TokenCursor } from './lexing/token-cursor.js';
 import { Findings, isStronger } from './parsing/findings.js';
@@ -7,7 +7,7 @@ import type { SqlDialect, Statement } from './statement.js';
 
 interface Outcome {
   readonly found: Findings;
-  readonly gates: readonly string[] | undefined;
+  readonly versions: readonly string[] | undefined;
   /** For a malformed text, the length of the whole statements before the fault. */
   readonly soundLength: number | undefined;
 }
@@ -23,7 +23,7 @@ function read(sql: string, how: LexerMode): Outcome {
       cursor.shift();
     } else readStatement(cursor, found);
   }
-  return { found, gates: lexer.gates, soundLength: lexer.malformedAt === undefined ? undefined : soundLength };
+  return { found, versions: lexer.versions, soundLength: lexer.malformedAt === undefined ? undefined : soundLength };
 }
 
 /** What a server would run of the text: PostgreSQL parses all of it first, MySQL one statement at a time. */
@@ -59,18 +59,18 @@ function combine(usual: Statement, other: Statement | undefined): Statement {
 }
 
 /** Tries the other quoting modes, and each choice of executable comments that run. */
-function combineReadings(sql: string, usual: Statement, modes: readonly LexerMode[], gates: string[]): Statement {
+function combineReadings(sql: string, usual: Statement, modes: readonly LexerMode[], versions: string[]): Statement {
   let statement = usual;
-  // Closing one gate can bring another to light, so the list may grow while it is walked.
-  for (let closed = 0; closed < 2 ** gates.length; closed++) {
-    const closedGates = gates.filter((_gate, index) => (closed >> index) & 1);
-    for (const mode of closed === 0 ? modes.slice(1) : modes) {
-      const how = { ...mode, closedGates };
+  // Skipping one version can bring another to light, so the list may grow while it is walked.
+  for (let skipped = 0; skipped < 2 ** versions.length; skipped++) {
+    const skippedVersions = versions.filter((_version, index) => (skipped >> index) & 1);
+    for (const mode of skipped === 0 ? modes.slice(1) : modes) {
+      const how = { ...mode, skippedVersions };
       const outcome = read(sql, how);
       statement = combine(statement, runnablePart(sql, how, outcome));
-      gates.push(...(outcome.gates ?? []).filter((gate) => !gates.includes(gate)));
+      versions.push(...(outcome.versions ?? []).filter((version) => !versions.includes(version)));
     }
-    if (gates.length > MAX_GATES) {
+    if (versions.length > MAX_VERSIONS) {
       const found = new Findings();
       found.require('write', 'too many versioned comments');
       return combine(statement, found.toStatement(true));
@@ -83,12 +83,12 @@ function combineReadings(sql: string, usual: Statement, modes: readonly LexerMod
 export function classify(sql: string, dialect: SqlDialect): Statement {
   const modes = QUOTING_MODES[dialect];
   const [usualMode] = modes;
-  const { found, gates, soundLength } = read(sql, usualMode);
+  const { found, versions, soundLength } = read(sql, usualMode);
   if (soundLength !== undefined) found.require('write', 'malformed text');
   else if (found.statements === 0) found.require('write', 'empty text');
   const usual = found.toStatement(usualMode.mysql);
   if (usual.access === 'write') return usual;
   const quotingMatters = sql.includes('\\') && (sql.includes("\\'") || (usualMode.mysql && sql.includes('\\"')));
-  if (!quotingMatters && gates === undefined) return usual;
-  return combineReadings(sql, usual, quotingMatters ? modes : [usualMode], [...(gates ?? [])]);
+  if (!quotingMatters && versions === undefined) return usual;
+  return combineReadings(sql, usual, quotingMatters ? modes : [usualMode], [...(versions ?? [])]);
 }

@@ -1,5 +1,8 @@
 import { beforeAll, describe, expect, it } from 'vitest';
+import { coreOf } from '../../src/database/core-registry.js';
 import { ENGINES, waitFor } from '../../tools/servers/index.js';
+import { ACCESS_CASES } from '../sql/access-cases.js';
+import routingCases from '../sql/routing-cases.json';
 import { failureOf, sqlFor } from '../support/traffic.js';
 import { useCluster } from '../support/use-cluster.js';
 
@@ -26,6 +29,7 @@ const SCHEMA = {
     'CREATE SCHEMA other',
     "CREATE FUNCTION other.twin(int) RETURNS int LANGUAGE sql AS 'SELECT public.bill()'",
     'CREATE EXTENSION pgcrypto',
+    "CREATE FUNCTION twice(int) RETURNS int IMMUTABLE LANGUAGE sql AS 'SELECT $1 * 2'",
     plpgsql('set_zone()', "PERFORM set_config('timezone', 'Asia/Tokyo', false)", 'STABLE'),
     plpgsql('set_zone_in_text()', "EXECUTE 'SET timezone = ''Asia/Tokyo'''"),
     "CREATE PROCEDURE move() LANGUAGE plpgsql AS $$ BEGIN SET timezone = 'Asia/Tokyo'; END $$",
@@ -167,6 +171,37 @@ describe.each(ENGINES)('the catalog on %s', (engine) => {
       await db.transaction((tx) => tx.query(sql));
       expect(await zone(), `${sql} in a transaction`).toEqual(usual);
     }
+  });
+
+  it('takes ordinary built-ins and syntax for known, so that such a read on the primary is no write', async () => {
+    const { primary } = fixture.cluster;
+    const db = await open({ consistency: { mode: 'sticky' } });
+    const cases = [...ACCESS_CASES[engine].read, ...routingCases[engine].replica];
+    const listed = postgres
+      ? []
+      : await primary.admin('SELECT `function` AS name FROM information_schema.sql_functions');
+    const { plans } = coreOf(db);
+    const texts = [...cases, ...listed.map(({ name }) => `SELECT ${name}(1)`)];
+    expect(texts.flatMap((sql) => plans.use(plans.get(sql)).unknownFunctions)).toEqual([]);
+    await db.session(async () => {
+      await db.withPrimary(() => db.query('SELECT count(*), coalesce(max(slug), slug(max(low))) FROM slugs'));
+      expect((await db.query('SELECT 1')).node).toBe('replica1');
+    });
+  });
+
+  it.runIf(!postgres)('trusts no function or view whose definition is hidden from its login', async () => {
+    const { cluster } = fixture;
+    await cluster.primary.admin("CREATE USER reader IDENTIFIED BY 'pw'; GRANT SELECT, EXECUTE ON app.* TO reader");
+    await cluster.caughtUp();
+    const db = await open({ user: 'reader', password: 'pw' });
+    const { plans } = coreOf(db);
+    const texts = ["SELECT slug('a')", 'SELECT * FROM billing', 'SELECT counted()', 'SELECT * FROM items'];
+    expect(texts.map((sql) => [db.explain(sql).target, plans.get(sql).traits.repeatable])).toEqual([
+      ['replica', false],
+      ['replica', false],
+      ['primary', false],
+      ['replica', true],
+    ]);
   });
 
   it('refuses a setting amid other work in a session, which could not keep it', async () => {

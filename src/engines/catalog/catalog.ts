@@ -1,5 +1,5 @@
-import { isBuiltinName } from '../../sql/parsing/builtin-names.js';
-import { effectOf, isSystemRelation } from '../../sql/parsing/builtins.js';
+import { effectOf, isSystemRelation } from '../../sql/builtins/effects.js';
+import { isBuiltinName } from '../../sql/builtins/names.js';
 import type { SqlDialect } from '../../sql/statement.js';
 
 /** What using a function, procedure or relation may do: a set of the bits below. */

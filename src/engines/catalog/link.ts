@@ -1,4 +1,4 @@
-import { effectOf, effectOfTable } from '../../sql/parsing/builtins.js';
+import { effectOf, effectOfTable } from '../../sql/builtins/effects.js';
 import {
   bareName,
   type Catalog,

@@ -1,4 +1,4 @@
-import { scanBody } from '../../sql/parsing/body.js';
+import { scanBody } from '../../sql/scan-body.js';
 import { DEFINED, OPAQUE, VOLATILE } from '../catalog/catalog.js';
 import {
   type CatalogSource,
@@ -42,7 +42,8 @@ async function askVersions(connection: Connection): Promise<CatalogVersions> {
     builtins: '',
     relations: countsWithout(/function|procedure/),
     routines: countsWithout(/view|table/),
-    tables: `${size} ${digest}`,
+    // A view may have taken a table's name.
+    tables: `${size} ${digest} ${countsWithout(/function|procedure/)}`,
     size: Number(size),
   };
 }
@@ -73,7 +74,7 @@ export const MYSQL_CATALOG: CatalogSource = {
     builtins: VARIABLES_SQL,
     relations: RELATIONS_SQL,
     routines: ROUTINES_SQL,
-    tables: `SELECT table_schema AS \`schema\`, table_name AS name ${TABLES} ${ALL_ROWS}`,
+    tables: `SELECT table_schema AS \`schema\`, table_name AS name ${TABLES} AND table_type <> 'VIEW' ${ALL_ROWS}`,
   },
   askVersions,
   toRelation,

@@ -1,4 +1,4 @@
-import { mentionsState, scanBody } from '../../sql/parsing/body.js';
+import { mentionsState, scanBody } from '../../sql/scan-body.js';
 import { DEFINED, LEAVES_STATE, OPAQUE, type TableKeys, UNREPLICATED, VOLATILE, WRITES } from '../catalog/catalog.js';
 import {
   type CatalogSource,

@@ -66,7 +66,7 @@ function readCall(cursor: TokenCursor, found: Findings): void {
 
 function readBlock(_cursor: TokenCursor, found: Findings): void {
   found.noteGenerator();
-  found.runsBlock ||= !found.dormant;
+  found.runsBlock ||= !found.notExecuted;
 }
 
 function readExecute(cursor: TokenCursor, found: Findings): void {
@@ -205,7 +205,7 @@ function readExplain(cursor: TokenCursor, found: Findings): void {
     afterWordTable(takeTableList)(cursor, found);
   } else if (!isExplainable(cursor)) readDescribe(cursor, found);
   else if (runs) readCommand(cursor, found);
-  else found.whileDormant(() => readCommand(cursor, found));
+  else found.withoutExecuting(() => readCommand(cursor, found));
 }
 
 const PREPARABLE: ReadonlySet<string> = new Set(words('( select with values table insert update delete merge'));

@@ -41,7 +41,7 @@ export function readPrepare(cursor: TokenCursor, found: Findings): void {
   found.require('primary-read', 'PREPARE');
   found.hold('prepared', 'take', cursor.takeWord());
   cursor.skipBrackets();
-  if (cursor.accept('as')) found.whileDormant(() => readQuery(cursor, found));
+  if (cursor.accept('as')) found.withoutExecuting(() => readQuery(cursor, found));
 }
 
 export function readDiscard(cursor: TokenCursor, found: Findings): void {

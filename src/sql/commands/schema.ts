@@ -59,7 +59,7 @@ function readRelation(verb: string, temporary: boolean, isView: boolean, cursor:
   } else {
     const name = takeTable(cursor, found);
     let dropsOnCommit = false;
-    if (isView) found.whileDormant(() => readDefinition(cursor, found));
+    if (isView) found.withoutExecuting(() => readDefinition(cursor, found));
     else dropsOnCommit = readDefinition(cursor, found);
     if (verb === 'create' && name !== undefined && (temporary || isInTempSchema(name)) && !dropsOnCommit) {
       holdTempTable('take', name, found);
@@ -80,7 +80,7 @@ export function readSchemaChange(cursor: TokenCursor, found: Findings): void {
   const verb = cursor.takeWord();
   found.require('write', verb.toUpperCase());
   const temporary = skipQualifiers(cursor);
-  found.changesSchema ||= !found.dormant && !temporary;
+  found.changesSchema ||= !found.notExecuted && !temporary;
   const kind = cursor.takeWord();
   if (kind === 'table' || kind === 'tables' || kind === 'view' || kind === 'sequence') {
     readRelation(verb, temporary, kind === 'view', cursor, found);
@@ -97,6 +97,6 @@ export function readSchemaChange(cursor: TokenCursor, found: Findings): void {
   } else if (kind !== 'index' && OBJECT_KINDS.has(kind) && (verb === 'create' || kind === 'event') && verb !== 'drop') {
     if (cursor.accept('if', 'not')) cursor.advance();
     seekBody(cursor);
-    found.whileDormant(() => readCompound(cursor, found));
+    found.withoutExecuting(() => readCompound(cursor, found));
   }
 }

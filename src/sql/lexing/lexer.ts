@@ -54,11 +54,11 @@ export interface LexerMode {
   readonly escapesInSingleQuotes: boolean;
   readonly escapesInDoubleQuotes: boolean;
   /** The executable comments that do not run, each by what follows its opener: `!50700`, `M!`. */
-  readonly closedGates: readonly string[];
+  readonly skippedVersions: readonly string[];
 }
 
-/** Each gate doubles the readings of a text, so only so many are told apart. */
-export const MAX_GATES: number = 3;
+/** Each version doubles the readings of a text, so only so many are told apart. */
+export const MAX_VERSIONS: number = 3;
 
 /** Yields the tokens of a text one by one, without allocating. */
 export class Lexer {
@@ -66,8 +66,8 @@ export class Lexer {
   end: number = 0;
   /** Offset of the first thing that no server would accept: an open quote or comment, a stray backslash. */
   malformedAt: number | undefined = undefined;
-  /** The gates met so far; one more than `MAX_GATES` at most. */
-  gates: string[] | undefined = undefined;
+  /** The versions of executable comments met so far; one more than `MAX_VERSIONS` at most. */
+  versions: string[] | undefined = undefined;
   private last: Token = ';';
   private executableCommentAt: number | undefined = undefined;
   private readonly text: string;
@@ -177,11 +177,12 @@ export class Lexer {
     if (text[bang] !== '!') return blockCommentEnd(text, at + 2, 1);
     const digits = digitsEnd(text, bang + 1) - bang - 1;
     const content = bang + 1 + (digits < 5 ? 0 : Math.min(digits, 6));
-    const gate = text.slice(at + 2, content);
-    if (gate !== '!') {
-      this.gates ??= [];
-      if (this.gates.length <= MAX_GATES && !this.gates.includes(gate)) this.gates.push(gate);
-      if (this.mode.closedGates.includes(gate)) return blockCommentEnd(text, content, gate[0] === 'M' ? 1 : 2);
+    const version = text.slice(at + 2, content);
+    if (version !== '!') {
+      this.versions ??= [];
+      if (this.versions.length <= MAX_VERSIONS && !this.versions.includes(version)) this.versions.push(version);
+      if (this.mode.skippedVersions.includes(version))
+        return blockCommentEnd(text, content, version[0] === 'M' ? 1 : 2);
     }
     this.executableCommentAt ??= at;
     return content;

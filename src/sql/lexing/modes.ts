@@ -2,7 +2,7 @@ import type { SqlDialect } from '../statement.js';
 import type { LexerMode } from './lexer.js';
 
 function mode(mysql: boolean, escapesInSingleQuotes: boolean, escapesInDoubleQuotes: boolean): LexerMode {
-  return { mysql, escapesInSingleQuotes, escapesInDoubleQuotes, closedGates: [] };
+  return { mysql, escapesInSingleQuotes, escapesInDoubleQuotes, skippedVersions: [] };
 }
 
 /** The default first; then `standard_conforming_strings = off`, and ANSI_QUOTES and NO_BACKSLASH_ESCAPES. */

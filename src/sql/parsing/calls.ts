@@ -1,5 +1,5 @@
+import { type Effect, effectOf } from '../builtins/effects.js';
 import type { TokenCursor } from '../lexing/token-cursor.js';
-import { type Effect, effectOf } from './builtins.js';
 import type { Findings } from './findings.js';
 
 /** A call whose meaning depends on its arguments, until its bracket closes. */
@@ -87,7 +87,7 @@ export function endCall({ effect, args }: OpenCall, mysql: boolean, found: Findi
 export function generateValue(reason: string, found: Findings): void {
   found.require('write', reason);
   // Unlike an insert id, a sequence value can be asked for within the same statement.
-  found.advancesSequence ||= !found.dormant;
+  found.advancesSequence ||= !found.notExecuted;
 }
 
 export function askSequenceValue(question: string, found: Findings): void {

@@ -86,7 +86,7 @@ export function readInto(cursor: TokenCursor, found: Findings): void {
   found.require('write', 'SELECT INTO');
   if (cursor.mysql) return;
   const temporary = takePersistence(cursor);
-  found.changesSchema ||= !found.dormant && !temporary;
+  found.changesSchema ||= !found.notExecuted && !temporary;
   cursor.accept('table');
   const name = takeTable(cursor, found);
   if (name !== undefined && (temporary || isInTempSchema(name))) holdTempTable('take', name, found);
@@ -117,7 +117,7 @@ export function noteMarker(cursor: TokenCursor, found: Findings): void {
       else askSequenceValue('PREVIOUS VALUE FOR', found);
       break;
     case 'sql_calc_found_rows':
-      found.expectsLookBack ||= cursor.mysql && !found.dormant;
+      found.expectsLookBack ||= cursor.mysql && !found.notExecuted;
       found.varies = true;
       break;
     case 'uescape':

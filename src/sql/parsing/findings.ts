@@ -31,7 +31,7 @@ export class Findings {
   settingStatements: number = 0;
   preparable: boolean = false;
   /** Set while reading a statement that is planned or stored but not run. */
-  dormant: boolean = false;
+  notExecuted: boolean = false;
   /** The result may differ between two runs, for another cause than a setting. */
   varies: boolean = false;
   readsSettings: boolean = false;
@@ -61,7 +61,7 @@ export class Findings {
 
   /** The first reason for the strongest access is kept. */
   require(access: Access, reason: string): void {
-    const needed = this.dormant && access === 'write' ? 'primary-read' : access;
+    const needed = this.notExecuted && access === 'write' ? 'primary-read' : access;
     if (isStronger(needed, this.access)) {
       this.access = needed;
       this.reason = reason;
@@ -69,7 +69,7 @@ export class Findings {
   }
 
   hold(kind: HoldKind, action: HoldChange['action'], name: string = ''): void {
-    if (this.dormant) return;
+    if (this.notExecuted) return;
     this.holds ??= [];
     if (kind !== 'variable' || this.holds.at(-1)?.kind !== kind) this.holds.push({ kind, action, name });
   }
@@ -82,7 +82,7 @@ export class Findings {
   /** `name` is undefined when the text does not show it. */
   changeSetting(name: string | undefined, reason: string): void {
     this.require('primary-read', reason);
-    if (this.dormant) return;
+    if (this.notExecuted) return;
     this.settings ??= new NameList();
     if (name === undefined) this.setsUnknownName = true;
     else this.settings.add(name);
@@ -94,22 +94,22 @@ export class Findings {
   }
 
   noteGenerator(): void {
-    if (!this.dormant) this.firstGenerator = Math.min(this.firstGenerator, this.statements);
+    if (!this.notExecuted) this.firstGenerator = Math.min(this.firstGenerator, this.statements);
   }
 
   /** `answered` says that this text holds the statement that the question is about. */
   lookBack(question: string, answered: boolean): void {
     this.require('primary-read', question);
     this.varies = true;
-    if (!answered && !this.dormant) this.looksBack ??= question;
+    if (!answered && !this.notExecuted) this.looksBack ??= question;
   }
 
   /** Runs `read` on a statement that the server only plans or stores. */
-  whileDormant(read: () => void): void {
-    const before = this.dormant;
-    this.dormant = true;
+  withoutExecuting(read: () => void): void {
+    const before = this.notExecuted;
+    this.notExecuted = true;
     read();
-    this.dormant = before;
+    this.notExecuted = before;
   }
 
   toStatement(mysql: boolean): Statement {

@@ -1,5 +1,5 @@
+import { effectOfTable } from '../builtins/effects.js';
 import type { TokenCursor } from '../lexing/token-cursor.js';
-import { effectOfTable } from './builtins.js';
 import type { Findings } from './findings.js';
 
 const TEMP_SCHEMA: string = 'pg_temp.';

@@ -1,8 +1,8 @@
-import { words } from '../lexing/keywords.js';
-import { usualMode } from '../lexing/modes.js';
-import { TokenCursor } from '../lexing/token-cursor.js';
-import type { SqlDialect } from '../statement.js';
-import { isSyntaxBeforeBracket } from './clauses.js';
+import { words } from './lexing/keywords.js';
+import { usualMode } from './lexing/modes.js';
+import { TokenCursor } from './lexing/token-cursor.js';
+import { isSyntaxBeforeBracket } from './parsing/clauses.js';
+import type { SqlDialect } from './statement.js';
 
 /** What the text of a routine or view shows. It is scanned, not parsed, so in doubt it does more than it really does. */
 export interface BodyFacts {
@@ -33,6 +33,12 @@ const WRITE_IN_TEXT: RegExp = /\b(?:(?:insert|replace|ignore)\s+into|delete\s+fr
 /** For code in another language than SQL, and for SQL within strings. */
 export function mentionsState(text: string): boolean {
   return STATE_IN_TEXT.test(text);
+}
+
+/** At the bracket that closes a call. */
+function endsWithTrue(cursor: TokenCursor): boolean {
+  const word = cursor.word(-1);
+  return cursor.peek(-2) === ',' && (word === 'true' || (cursor.peek(-1) === '<string>' && /^(?:t|on)$/.test(word)));
 }
 
 class BodyScanner {
@@ -81,7 +87,7 @@ class BodyScanner {
     this.tableIsDue = token === '(' ? this.tableIsDue : token === ',' && this.fromDepths.has(this.depth);
     if (token === '(') this.depth++;
     else if (token === ')') {
-      if (this.setConfigDepths.delete(this.depth)) facts.leavesState ||= !/^(?:true|t|on)$/.test(cursor.word(-1));
+      if (this.setConfigDepths.delete(this.depth)) facts.leavesState ||= !endsWithTrue(cursor);
       this.fromDepths.delete(this.depth--);
     } else if (token === ';') {
       this.inRowChange = false;

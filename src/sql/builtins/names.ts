@@ -10,7 +10,7 @@ const POSTGRES: string = `asymmetric bit both char character coalesce columns cu
   returning rollup rows similar symmetric trailing treat trim variadic xmlattributes xmlconcat xmlelement xmlexists
   xmlforest xmlnamespaces xmlparse xmlpi xmlroot xmlserialize xmltable`;
 
-const MYSQL_SYNTAX: string = `bigint binary bit blob both char character columns cube datetime dec decimal distinctrow
+const MYSQL_SYNTAX: string = `bigint binary bit blob both cast char character columns cube datetime dec decimal distinctrow
   double elseif enum escape float grouping high_priority int integer join leading mediumint nchar numeric nvarchar real
   regexp return returning rlike rollup smallint sql_big_result sql_buffer_result sql_cache sql_calc_found_rows
   sql_no_cache sql_small_result straight_join text tinyint trailing until varbinary varchar while`;
@@ -31,7 +31,7 @@ const MYSQL_FUNCTIONS: string = `abs acos add_months adddate addtime aes_decrypt
   natural_sort_key nth_value ntile nullif nvl nvl2 oct octet_length of old_password ord password percent_rank
   percentile_cont percentile_disc period_add period_diff pi position pow power quarter quote radians rank regexp_instr
   regexp_like regexp_replace regexp_substr repeat replace replace_oracle reverse right roles_graphml round row_number
-  rownum rpad rpad_oracle rtrim rtrim_oracle sec_to_time second session_user sformat sha sha1 sha2 sign sin soundex
+  rownum rpad rpad_oracle rtrim rtrim_oracle schemas sec_to_time second session_user sformat sha sha1 sha2 sign sin soundex
   space sqrt statement_digest statement_digest_text std stddev stddev_pop stddev_samp str_to_date strcmp subdate substr
   substr_oracle substring substring_index subtime sum system_user tan time time_format time_to_sec timediff timestamp
   timestampadd timestampdiff to_base64 to_char to_days to_seconds trim trim_oracle truncate ucase uncompress
