@@ -1,4 +1,13 @@
-import { type Catalog, DEFINED, LEAVES_STATE, LOCKS, OPAQUE, VOLATILE, WRITES } from '../engines/catalog/catalog.js';
+import {
+  type Catalog,
+  DEFINED,
+  LEAVES_STATE,
+  LOCKS,
+  OPAQUE,
+  UNREPLICATED,
+  VOLATILE,
+  WRITES,
+} from '../engines/catalog/catalog.js';
 import type { PlanShape } from '../sql/plan-shape.js';
 import type { Statement } from '../sql/statement.js';
 import { type CatalogUse, hasUnknownNames } from './catalog-use.js';
@@ -19,6 +28,8 @@ export interface Traits {
    * writable connection it is not pipelined, where it could be sent twice without any failure.
    */
   readonly redefinable: boolean;
+  /** Its answer may stand in for running it again, until something is written. */
+  readonly cacheable: boolean;
 }
 
 export interface TraitSources {
@@ -45,6 +56,7 @@ export function traitsOf(sources: TraitSources, absent: ReadonlySet<string>): Tr
     leavesState,
     takesLock: (effects & LOCKS) !== 0,
     redefinable: (effects & DEFINED) !== 0,
+    cacheable: statement.deterministic && statement.single && !verdict.write && !(effects & ~(DEFINED | UNREPLICATED)),
   };
 }
 

@@ -21,6 +21,8 @@ export const UNREPLICATED: Effects = 64;
 export const STATISTICS: Effects = 128;
 /** It has a definition, which DDL may replace: a user's routine or view. */
 export const DEFINED: Effects = 256;
+/** Two runs may give different answers. */
+export const VARIES: Effects = 512;
 
 /**
  * The columns of a table by which one row is found, by the same plan for every value. Each says whether a parameter of

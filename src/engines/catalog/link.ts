@@ -10,6 +10,7 @@ import {
   NEEDS_PRIMARY,
   OPAQUE,
   STATISTICS,
+  VARIES,
   VOLATILE,
   WRITES,
 } from './catalog.js';
@@ -80,7 +81,7 @@ function byKind<T>(): Record<Definition['kind'], Map<string, T>> {
 
 /** The user's word lets it run on replicas. A write that its body shows still keeps it from being repeated. */
 function trusted(effects: Effects): Effects {
-  return (effects & (DEFINED | LOCKS | LEAVES_STATE)) | (effects & WRITES ? OPAQUE : 0);
+  return (effects & (DEFINED | LOCKS | LEAVES_STATE)) | VARIES | (effects & WRITES ? OPAQUE : 0);
 }
 
 /** What a name says by itself, as the classifier would find in a statement. */
@@ -93,6 +94,7 @@ function effectsOfName(kind: Definition['kind'], name: string, defined: boolean,
       // PostgreSQL shows every function to everyone. MySQL hides those that only the definer may call.
       return mysql && kind === 'functions' && !defined && !isBuiltin(context, name) ? OPAQUE | VOLATILE : 0;
     case 'varies':
+      return VARIES;
     case 'reads-setting':
       return 0;
     case 'statistics':

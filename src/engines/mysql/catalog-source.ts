@@ -1,5 +1,5 @@
 import { scanBody } from '../../sql/scan-body.js';
-import { DEFINED, OPAQUE, VOLATILE } from '../catalog/catalog.js';
+import { DEFINED, OPAQUE, VARIES, VOLATILE } from '../catalog/catalog.js';
 import {
   type CatalogSource,
   type CatalogVersions,
@@ -65,7 +65,8 @@ function toRoutine(row: TextRow, systemVariables: ReadonlySet<string>): Definiti
   }
   const facts = scanBody(row.body, 'mysql', systemVariables);
   const harmless = row.access === 'CONTAINS SQL' ? deterministic : row.access !== 'MODIFIES SQL DATA';
-  return toDefinition(kind, row, DEFINED | effectsOfBody(facts) | (harmless ? 0 : VOLATILE), harmless, facts);
+  const declared = DEFINED | (harmless ? 0 : VOLATILE) | (deterministic ? 0 : VARIES);
+  return toDefinition(kind, row, declared | effectsOfBody(facts), harmless, facts);
 }
 
 export const MYSQL_CATALOG: CatalogSource = {

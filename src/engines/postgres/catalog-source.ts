@@ -1,5 +1,14 @@
 import { mentionsState, scanBody } from '../../sql/scan-body.js';
-import { DEFINED, LEAVES_STATE, OPAQUE, type TableKeys, UNREPLICATED, VOLATILE, WRITES } from '../catalog/catalog.js';
+import {
+  DEFINED,
+  LEAVES_STATE,
+  OPAQUE,
+  type TableKeys,
+  UNREPLICATED,
+  VARIES,
+  VOLATILE,
+  WRITES,
+} from '../catalog/catalog.js';
 import {
   type CatalogSource,
   type CatalogVersions,
@@ -106,22 +115,23 @@ function toRelation(row: TextRow): Definition {
 function toRoutine(row: TextRow): Definition {
   const kind = row.is_procedure === 't' ? 'procedures' : 'functions';
   const volatile = row.volatility === 'v';
+  const declared = DEFINED | (volatile ? VARIES : 0);
   const body = row.body ?? '';
   if (row.language !== 'sql' && row.language !== 'plpgsql') {
     const compiled = row.language === 'c' || row.language === 'internal';
     const harmless = !volatile || (compiled && ONLY_RANDOM.test(String(row.name)));
     const state = !compiled && mentionsState(body) ? LEAVES_STATE : 0;
-    return toDefinition(kind, row, DEFINED | state | (harmless ? 0 : VOLATILE | OPAQUE), harmless);
+    return toDefinition(kind, row, declared | state | (harmless ? 0 : VOLATILE | OPAQUE), harmless);
   }
   const parsed: ParsedUses | null = JSON.parse(row.parsed ?? 'null');
   const facts = scanBody(body, 'postgres', NO_VARIABLES);
   const shown = effectsOfBody(facts) | (parsed?.writes ? WRITES : 0);
   const uses = parsed ? toUses(parsed) : facts;
   // The server refuses the writes of a STABLE function's own statements, though not those of what it calls.
-  if (!volatile) return toDefinition(kind, row, DEFINED | (shown & ~(WRITES | OPAQUE)), true, uses);
+  if (!volatile) return toDefinition(kind, row, declared | (shown & ~(WRITES | OPAQUE)), true, uses);
   // Overloads cannot be told apart by name, so one that merely reads must not turn the others into writes.
   const excused = row.has_harmless_namesake === 't' && !(shown & OPAQUE);
-  return toDefinition(kind, row, DEFINED | shown | (excused ? 0 : VOLATILE), false, uses);
+  return toDefinition(kind, row, declared | shown | (excused ? 0 : VOLATILE), false, uses);
 }
 
 function toKeys({ keys }: TextRow): TableKeys {
