@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
 import { expect, test } from 'vitest';
 
-/** Each step imports only from those before it. `.` holds the entry points: classify, scan-body and plan-shape. */
+/** Each step imports only from those before it. `.` holds the entry points: classify and plan-shape. */
 const STEPS = ['statement.ts', 'lexing', 'builtins', 'parsing', 'commands', 'template', '.'];
 
 const stepOf = (file) => STEPS.indexOf(file === 'statement.ts' ? file : dirname(file));

@@ -1,4 +1,4 @@
-import type { BodyFacts } from '../../sql/scan-body.js';
+import type { BodyFacts } from '../../sql/parsing/body.js';
 import type { Connection, TextRow } from '../connection.js';
 import { type Effects, LEAVES_STATE, NEEDS_PRIMARY, OPAQUE, type TableKeys, WRITES } from './catalog.js';
 

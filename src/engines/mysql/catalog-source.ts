@@ -1,4 +1,4 @@
-import { scanBody } from '../../sql/scan-body.js';
+import { scanBody } from '../../sql/parsing/body.js';
 import { DEFINED, OPAQUE, VARIES, VOLATILE } from '../catalog/catalog.js';
 import {
   type CatalogSource,

@@ -1,4 +1,4 @@
-import { mentionsState, scanBody } from '../../sql/scan-body.js';
+import { mentionsState, scanBody } from '../../sql/parsing/body.js';
 import {
   DEFINED,
   LEAVES_STATE,

@@ -1,8 +1,8 @@
-import { words } from './lexing/keywords.js';
-import { usualMode } from './lexing/modes.js';
-import { TokenCursor } from './lexing/token-cursor.js';
-import { isSyntaxBeforeBracket } from './parsing/clauses.js';
-import type { SqlDialect } from './statement.js';
+import { words } from '../lexing/keywords.js';
+import { usualMode } from '../lexing/modes.js';
+import { TokenCursor } from '../lexing/token-cursor.js';
+import type { SqlDialect } from '../statement.js';
+import { isSyntaxBeforeBracket } from './clauses.js';
 
 /** What the text of a routine or view shows. It is scanned, not parsed, so in doubt it does more than it really does. */
 export interface BodyFacts {

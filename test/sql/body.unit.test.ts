@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { scanBody } from '../../src/sql/scan-body.js';
+import { scanBody } from '../../src/sql/parsing/body.js';
 
 const FLAGS = ['writes', 'needsPrimary', 'leavesState', 'opaque'] as const;
 const VARIABLES = new Set(['time_zone', 'timestamp']);
