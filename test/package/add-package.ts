@@ -23,7 +23,11 @@ export async function addPackage(project: string, ...peers: string[]) {
   const built = await builtPackage();
   for (const name of ['dist', 'package.json'])
     await cp(join(built, name), join(modules, manifest.name, name), { recursive: true });
-  await copyPackages([...Object.keys(manifest.dependencies), ...peers], modules);
+  const own = Object.keys(manifest.dependencies);
+  // The project may have another version at the top, as Express has of `cookie`.
+  const taken = own.filter((name) => existsSync(join(modules, name)));
+  await copyPackages(taken, join(modules, manifest.name, 'node_modules'));
+  await copyPackages([...own, ...peers], modules);
 }
 
 /** Changes the copy of a recipe so that a paused replica stays in rotation, however slow the test is. */

@@ -93,7 +93,8 @@ describe.each(ENGINES)('a database on %s, with the adapters of another copy of t
   });
 
   it('shares a registry of metrics, shards and a sharedDatabase', async () => {
-    const create = () => new (one().ShardedDatabase)({ ...options('sharded'), shards: { eu: {} } });
+    const create = () =>
+      new (one().ShardedDatabase)({ ...options('sharded'), shards: { eu: fixture.cluster.config() } });
     const shards = one('/next').sharedDatabase(engine, create);
     expect(other('/next').sharedDatabase(engine, create)).toBe(shards);
     const handler = other('/http').wrapFetch(

@@ -42,6 +42,22 @@ describe.each(ENGINES)('%s', (engine) => {
     expect(await registry.metrics()).not.toMatch(/SELECT|INSERT|notes|nowhere|s3cret/);
   });
 
+  test('counts retried transactions by reason, and settled commits by outcome', async () => {
+    const { db, read } = await open();
+    const { hop } = fixture.cluster.primary;
+    let runs = 0;
+    const cutOnce = async (tx) => {
+      const insert = `INSERT INTO notes VALUES (${nextId()}, 'x')`;
+      await tx.query(insert);
+      if (runs++ === 0) hop.socketThatSent(insert).reset();
+      await tx.query('SELECT 1');
+    };
+    await db.transaction(cutOnce, { retry: true });
+    expect(await read('transaction_retries_total', { database: 'shop', reason: 'connection-lost' })).toBe(1);
+    db.emit('commit:settled', { node: 'primary', commitId: 'any', outcome: 'committed' });
+    expect(await read('commits_settled_total', { database: 'shop', outcome: 'committed' })).toBe(1);
+  });
+
   test('shows lag, failovers, fallbacks and a change of primary', async () => {
     const { primary, replicas } = fixture.cluster;
     const { db, read } = await open({ consistency: { mode: 'eventual' } });

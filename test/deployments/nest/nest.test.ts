@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFailed, onTestFinished } from 'vitest';
 import { copyWithPackages, waitFor } from '../../../tools/servers/index.js';
 import { cookieFrom, post } from '../../adapters/http/apps.js';
 import { envOf } from '../../cli/cli.js';
@@ -27,6 +27,7 @@ describe('the NestJS recipe', { timeout: SLOW_MS }, () => {
     const serve = async () => {
       const env = { ...envOf(cluster), NODE_SQL: cluster.nodeSql };
       const server = start(process.execPath, ['main.js'], { cwd, env, timeoutMs: SLOW_MS });
+      onTestFailed(() => console.error(server.output));
       onTestFinished(() => void server.child.kill('SIGKILL'));
       const url = await waitFor(() => /http:\S+/.exec(server.output.stdout)?.[0], { timeoutMs: SLOW_MS / 3 });
       return { url, server };
