@@ -112,7 +112,7 @@ async function throughCache(
 ): Promise<QueryResult> {
   const { plan, command, context } = call;
   const { write, pool } = route(core.plans.verdict(plan), context.preference);
-  const repeatable = plan.statement.deterministic && plan.statement.single && !write && !core.closed;
+  const repeatable = plan.traits.cacheable && !write && !core.closed;
   const key = repeatable
     ? cacheKey([command.sql, command.values, pool, context.consistency, context.part.tracker.pinned])
     : undefined;
