@@ -18,6 +18,10 @@ export class ActiveCalls {
     this.#onTick = onTick;
   }
 
+  get busy(): boolean {
+    return this.#count > 0;
+  }
+
   begin(): void {
     this.#count++;
     if (this.#ticker) return;
