@@ -87,7 +87,7 @@ describe.each(ENGINES)('a database on %s, with the adapters of another copy of t
   it("takes the other's sql tag, and throws errors that the other's class knows", async () => {
     const db = await open(one);
     const { sql, ReplicatedDatabaseError } = other();
-    if (sql) expect((await db.query(sql`SELECT id FROM items WHERE id = ${1}`)).rows).toHaveLength(1);
+    expect((await db.query(sql`SELECT id FROM items WHERE id = ${1}`)).rows).toHaveLength(1);
     const error = await db.withReplica(() => db.query(insert()), { preventWrites: true }).catch((thrown) => thrown);
     expect([error instanceof ReplicatedDatabaseError, error.code]).toEqual([true, 'WRITE_PREVENTED']);
   });
