@@ -5,12 +5,13 @@ import type { NodeSettings, Settings } from '../config/settings.js';
 import type { Engine } from '../engines/engine.js';
 import { READ_POOL, WRITE_POOL } from '../routing/pool-names.js';
 import type { AttemptFailure } from '../routing/retry-rule.js';
-import type { EventPublisher } from './events/events.js';
+import { type EventPublisher, NODE_EVENTS } from './events/events.js';
 import { StateChangePublisher } from './events/state-change-publisher.js';
 import { Monitor } from './monitoring/monitor.js';
 import { Node, type NodeContext } from './node/node.js';
 import { buildView, type ClusterView, EMPTY_VIEW } from './node/view.js';
-import { LagMeter } from './state/lag-meter.js';
+import { ServerAssessor } from './server-assessor.js';
+import { isDeposedServer, pardon } from './state/deposed.js';
 import { type NodeHealth, type Observation, transition } from './state/node-health.js';
 import { assignRoles, initialRoles, isDiverged, type NodeDescription, type Roles } from './state/roles.js';
 import { URGENT_FOR_MS } from './time-limits.js';
@@ -27,7 +28,8 @@ export class Cluster {
   readonly #settings: Settings;
   readonly #nodeContext: NodeContext;
   readonly #monitors = new WeakMap<Node, Monitor>();
-  readonly #lagMeter: LagMeter;
+  readonly #assessor: ServerAssessor;
+  readonly #events: EventPublisher;
   readonly #stateChanges: StateChangePublisher;
   readonly #multiPrimary: boolean;
   #followedElsewhere: string | undefined;
@@ -37,8 +39,14 @@ export class Cluster {
   constructor(settings: Settings, engine: Engine, events: EventPublisher) {
     this.#settings = settings;
     const writeEndpoint = (settings.nodes[0] as NodeSettings).endpoint;
-    this.#nodeContext = { engine, onConnect: settings.onConnect, writeEndpoint };
-    this.#lagMeter = new LagMeter(settings.health.intervalMs);
+    this.#nodeContext = {
+      engine,
+      onConnect: settings.onConnect,
+      writeEndpoint,
+      admit: (node, connection, signal) => this.monitor(node).admit(connection, signal),
+    };
+    this.#assessor = new ServerAssessor(settings);
+    this.#events = events;
     this.#multiPrimary = settings.pools.get(WRITE_POOL)?.algorithm !== 'priority';
     this.nodes = settings.nodes.map((node) => this.#createNode(node));
     this.roles = initialRoles(this.nodes.map(describeForRoles), this.#multiPrimary);
@@ -48,6 +56,11 @@ export class Cluster {
 
   get probeTimeoutMs(): number {
     return this.#settings.health.timeoutMs;
+  }
+
+  /** Something listens for what only probes can tell. */
+  get isWatched(): boolean {
+    return NODE_EVENTS.some((name) => this.#events.hasListeners(name));
   }
 
   find(name: string): Node | undefined {
@@ -61,6 +74,7 @@ export class Cluster {
   startProbing(): void {
     if (this.#phase !== 'new') return;
     this.#phase = 'probing';
+    for (const node of this.nodes) this.monitor(node).resume();
     void this.probeAll();
   }
 
@@ -69,6 +83,22 @@ export class Cluster {
     if (this.#phase !== 'probing') return;
     this.#phase = 'serving';
     this.#update();
+  }
+
+  /** Closes every connection and forgets what the probes showed, until `startProbing`. Nothing may be running. */
+  sleep(): void {
+    if (this.#phase !== 'serving') return;
+    this.#phase = 'new';
+    this.view = EMPTY_VIEW;
+    this.#assessor.forgetSamples();
+    for (const node of this.nodes) {
+      void this.monitor(node).stop(new Error('The database is idle'));
+      node.retireConnections();
+      node.servers.clear();
+      node.positions.clear();
+      this.#transition(node, { type: 'sleep' });
+    }
+    this.changes.notify();
   }
 
   async probeAll(): Promise<void> {
@@ -87,13 +117,14 @@ export class Cluster {
     const before = node.health;
     const hadPrimary = this.view.writers.length > 0;
     this.#transition(node, observation);
-    if (observation.type === 'answered' && node.health !== before) this.#measureLag(node);
-    if (node.health === before) return;
-    if (observation.type === 'restore') {
-      this.roles = { ...this.roles, deposed: new Set([...this.roles.deposed].filter((name) => name !== node.name)) };
-    }
-    this.#renewConnections(node, before);
+    if (observation.type === 'restore') this.roles = pardon(this.roles, describeForRoles(node));
+    else if (node.health === before) return;
+    const otherServer = before.report !== undefined && before.report.serverId !== node.health.report?.serverId;
+    // What was proven of the old server does not hold for the new one, and new lists make readers look again.
+    if (otherServer) this.view = { ...this.view, replicas: EMPTY_VIEW.replicas };
     this.#update();
+    if (otherServer) this.#leaveServer(node, before);
+    this.#endOutage(node, before);
     const promoted = node.health.promotedAtMs !== undefined && before.promotedAtMs === undefined;
     if (promoted) for (const each of this.nodes) this.monitor(each).expectMove();
     if (hadPrimary && this.view.writers.length === 0) this.hurry();
@@ -150,6 +181,7 @@ export class Cluster {
     const node = new Node(settings, this.#nodeContext);
     const monitor = new Monitor(node, this.#nodeContext.engine, this.#settings.health, {
       observe: (observation) => this.observe(node, observation),
+      onServersChange: () => this.#update(),
       isUrgent: () => this.view.writers.length === 0 && nowMs() < this.#urgentUntilMs,
     });
     this.#monitors.set(node, monitor);
@@ -158,38 +190,32 @@ export class Cluster {
 
   #transition(node: Node, observation: Observation): void {
     const { blacklistMs, maxBlacklistMs } = this.#settings.health;
-    const { promotedAtMs, report } = node.health;
+    const { detachedAtMs, report } = node.health;
     // A successor that sat out its ban would prolong the outage, and leave the old primary time to come back.
-    const maySucceed = promotedAtMs !== undefined || (node.settings.pool === WRITE_POOL && report?.writable === true);
+    const maySucceed =
+      (detachedAtMs !== undefined && !node.twinOfPrimary) ||
+      (node.settings.pool === WRITE_POOL && report?.writable === true);
     const onlyPrimary = (node.isPrimary || maySucceed) && this.view.writers.length === 0;
     node.health = transition(node.health, observation, { nowMs: nowMs(), blacklistMs, maxBlacklistMs, onlyPrimary });
   }
 
-  #measureLag(node: Node): void {
-    const { report } = node.health;
-    if (!report) return;
-    const source = this.view.primaryReaders[0] ?? this.nodes.find(({ isPrimary }) => isPrimary);
-    if (node === source && report.shipped) this.#lagMeter.sample(report.serverId, report.shipped, nowMs());
-    const { askedAtMs } = node.positions;
-    const lagMs =
-      node.isPrimary || node.twinOfPrimary ? 0 : this.#lagMeter.measure(report.applied, askedAtMs, report.behindMs);
-    const maxLagMs = this.#settings.pools.get(node.pool)?.maxLagMs ?? Number.POSITIVE_INFINITY;
-    this.#transition(node, { type: 'lag', lagMs, maxLagMs });
+  /** The address leads elsewhere now. A transaction on a replaced primary must not commit what the new one will lack. */
+  #leaveServer(node: Node, { report, suspect, failure }: NodeHealth): void {
+    const server = node.servers.get(report?.serverId);
+    if (!report || !server) return;
+    const wasLost = suspect || failure?.why === 'unreachable';
+    if (wasLost) server.silentSinceMs ??= nowMs();
+    const replaced = isDeposedServer(report, this.roles, this.#multiPrimary) || (wasLost && report.feed !== 'group');
+    if (!node.isPrimary || !replaced) return;
+    const error = new Error(`${node.name} now leads to another server`);
+    for (const connection of node.open.to(report.serverId)) connection.destroy(error);
   }
 
-  #renewConnections(node: Node, before: NodeHealth): void {
-    const { report, ban, failure } = node.health;
-    const otherServer = before.report !== undefined && before.report.serverId !== report?.serverId;
-    // What was left of an outage may be dead without knowing it.
-    const outageOver = before.failure?.why === 'silent' && !failure && this.monitor(node).connected;
-    if (otherServer || outageOver) node.retireConnections();
-    if (otherServer && node.isPrimary && (before.suspect || before.failure?.refused === false)) {
-      const error = new Error(`${node.name} now leads to another server`);
-      for (const connection of node.open.to(before.report?.serverId)) connection.destroy(error);
-    }
+  #endOutage(node: Node, before: NodeHealth): void {
+    const { ban, failure } = node.health;
+    // What is left from before may be dead without knowing it, and new connections can be made again.
+    if (before.failure?.why === 'silent' && !failure && this.monitor(node).connected) node.retireConnections();
     if (!ban && before.ban) node.load.peak.reset();
-    // What was proven of the old server does not hold for the new one, and new lists make readers look again.
-    if (otherServer) this.view = { ...this.view, replicas: EMPTY_VIEW.replicas };
   }
 
   #update(): void {
@@ -205,14 +231,15 @@ export class Cluster {
       });
     }
     this.#applyRoles();
+    this.#assessServers();
     this.view = buildView(this.nodes, this.view, this.#settings.health.abandonAfterMs);
     this.#stateChanges.publish(this.nodes, this.roles);
     this.changes.notify();
   }
 
   #applyRoles(): void {
-    const { primaries, deposed, rejoined } = this.roles;
-    const primaryIds = primaries.map((name) => this.find(name)?.health.report?.serverId);
+    const { primaries, deposed } = this.roles;
+    const primaryIds = this.#primaryIds();
     for (const node of this.nodes) {
       const isPrimary = primaries.includes(node.name);
       if (isPrimary !== node.isPrimary) {
@@ -223,12 +250,35 @@ export class Cluster {
         if (deposed.has(node.name)) node.destroyConnections(new Error(`${node.name} is no longer the primary`));
       }
       const { report } = node.health;
-      const listedIn = node.settings.pool;
       node.isPrimary = isPrimary;
-      node.twinOfPrimary = !isPrimary && report !== undefined && primaryIds.includes(report.serverId);
+      node.twinOfPrimary = !isPrimary && report !== undefined && primaryIds.has(report.serverId);
       node.diverged = isDiverged(describeForRoles(node), this.roles, node.twinOfPrimary);
-      node.pool = isPrimary ? WRITE_POOL : listedIn === WRITE_POOL && rejoined.has(node.name) ? READ_POOL : listedIn;
+      node.pool = this.#poolOf(node);
     }
+  }
+
+  /** The standbys of a `write` list serve reads, unless the user has listed other nodes for that. */
+  #poolOf({ name, isPrimary, settings, health: { report } }: Node): string {
+    if (isPrimary) return WRITE_POOL;
+    if (settings.pool !== WRITE_POOL) return settings.pool;
+    const standby = report?.writable === false && !this.nodes.some((node) => node.settings.pool === READ_POOL);
+    return standby || this.roles.rejoined.has(name) ? READ_POOL : WRITE_POOL;
+  }
+
+  #primaryIds(): Set<string | undefined> {
+    const { primaries, deposed, history } = this.roles;
+    const reports = primaries.filter((name) => !deposed.has(name)).map((name) => this.find(name)?.health.report);
+    // A primary's address that leads to a standby does not make that server a primary.
+    const own = reports.filter((report) => report && (report.writable || report.replication !== 'streaming'));
+    return new Set([history?.report, ...own].map((report) => report?.serverId));
+  }
+
+  #assessServers(): void {
+    const primaries = this.nodes.filter(({ isPrimary, diverged }) => isPrimary && !diverged);
+    const source = primaries.find(({ health }) => !health.ban) ?? primaries[0];
+    if (source && this.#phase === 'serving') this.#assessor.samplePrimary(source);
+    const primaryIds = this.#primaryIds();
+    for (const node of this.nodes) this.#transition(node, this.#assessor.assess(node, this.roles, primaryIds));
   }
 }
 

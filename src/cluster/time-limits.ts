@@ -27,3 +27,9 @@ export const MAX_DEMANDED_LOGIN_PAUSE_MS = 1000;
 export const STARTUP_GRACE_MS = 250;
 /** After a promotion, how long a replica that is down gets to show that it was promoted too. */
 export const DOWN_RIVAL_WAIT_MS = 200;
+/** While the probe has reached a lagging server, or the primary behind a reader's address, a better one may turn up. */
+export const SEARCH_INTERVAL_MS = 2000;
+/** Connections younger than this were opened while the new server could be reached, and need not make room for it. */
+export const SPREAD_AGE_MS = 1000;
+/** Without `health.idleAfterMs`. Short enough for a serverless database, which sleeps after five minutes or so. */
+export const DEFAULT_IDLE_AFTER_MS = 60_000;

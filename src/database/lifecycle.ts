@@ -5,11 +5,13 @@ import type { CatalogRefresher } from '../cluster/catalog-refresher.js';
 import type { Cluster } from '../cluster/cluster.js';
 import type { Membership } from '../cluster/discovery/membership.js';
 import { startUp, untilTried } from '../cluster/startup.js';
+import { DEFAULT_IDLE_AFTER_MS } from '../cluster/time-limits.js';
 import type { Settings } from '../config/settings.js';
 import type { NodeFinder } from '../execution/selection/node-finder.js';
 import type { NodeSelector } from '../execution/selection/node-selector.js';
 import type { Fleet } from '../fleet/fleet.js';
 import { READ_POOL, WRITE_POOL } from '../routing/pool-names.js';
+import { IdleTimer } from './idle-timer.js';
 
 export interface LifecycleParts {
   readonly settings: Settings;
@@ -22,16 +24,25 @@ export interface LifecycleParts {
   readonly finder: NodeFinder;
 }
 
-/** Starts and stops the parts of one database. */
+/** Starts and stops the parts of one database, and puts them to sleep while nobody uses it. */
 export class Lifecycle {
   stopped = false;
   readonly #parts: LifecycleParts;
+  readonly #idle: IdleTimer;
   #starting: Promise<void> | undefined;
   #started = false;
+  #hasSlept = false;
   #closing: Promise<void> | undefined;
 
   constructor(parts: LifecycleParts) {
     this.#parts = parts;
+    const { idleAfterMs = DEFAULT_IDLE_AFTER_MS } = parts.settings.health;
+    this.#idle = new IdleTimer(
+      idleAfterMs,
+      () => this.#isInUse(),
+      () => this.#sleep(),
+    );
+    if (parts.fleet) parts.fleet.onUse = (): void => this.#idle.use();
   }
 
   get closed(): boolean {
@@ -44,12 +55,14 @@ export class Lifecycle {
 
   /** Undefined if calls can be routed now. */
   whenStarted(): Promise<void> | undefined {
+    this.#idle.use();
     return this.#started ? undefined : this.#start();
   }
 
   connect(): Promise<void> {
     return this.#parts.activeCalls.during(async () => {
       this.checkOpen();
+      this.#idle.use();
       const again = this.#started;
       await this.#start();
       if (again && !this.#hasAnswer()) await this.#parts.cluster.probeAll();
@@ -62,6 +75,7 @@ export class Lifecycle {
   }
 
   async isReady(writes: boolean): Promise<boolean> {
+    this.#idle.use();
     if (!this.#started && !this.closed) await this.#parts.activeCalls.during(() => this.#start());
     const { writers, primaryReaders, replicas } = this.#parts.cluster.view;
     const readsFromPrimary = this.#parts.selector.chain(READ_POOL).includes(WRITE_POOL) && primaryReaders.length > 0;
@@ -75,6 +89,7 @@ export class Lifecycle {
 
   close(timeoutMs: number): Promise<void> {
     this.#closing ??= outsideScopes(() => {
+      this.#idle.stop();
       this.#parts.membership.stop();
       return this.#parts.activeCalls.finish(timeoutMs, () => this.#stop());
     });
@@ -89,10 +104,29 @@ export class Lifecycle {
     this.#starting ??= outsideScopes(async () => {
       const preparations = [this.#parts.membership.startDiscovery(), this.#parts.fleet?.start() ?? Promise.resolve()];
       await startUp(this.#parts.cluster, preparations, () => this.stopped);
-      await this.#parts.catalog.refresh();
+      if (this.#hasSlept) this.#parts.catalog.resume();
+      else await this.#parts.catalog.refresh();
       this.#started = true;
     });
     return this.#starting;
+  }
+
+  /** Listeners for node events and metrics want probes, unless the user has said how soon to stop them. */
+  #isInUse(): boolean {
+    const { activeCalls, cluster, settings } = this.#parts;
+    return activeCalls.busy || (settings.health.idleAfterMs === undefined && cluster.isWatched);
+  }
+
+  #sleep(): void {
+    const { fleet, membership, catalog, cluster } = this.#parts;
+    fleet?.pause();
+    if (!this.#started) return;
+    this.#started = false;
+    this.#hasSlept = true;
+    this.#starting = undefined;
+    membership.pauseDiscovery();
+    catalog.pause();
+    cluster.sleep();
   }
 
   async #stop(): Promise<void> {

@@ -1,3 +1,4 @@
+import { type BinlogPosition, reachesOffset } from './mysql/binlog-position.js';
 import {
   formatMariaDbGtids,
   type MariaDbPosition,
@@ -9,12 +10,13 @@ import { containsGtidSet, formatGtidSet, type MySqlPosition, parseGtidSet, unite
 import type { LsnPosition } from './postgres/lsn.js';
 
 /** How far a node has come in the stream of replicated writes. Only partly ordered. */
-export type Position = LsnPosition | MariaDbPosition | MySqlPosition;
+export type Position = LsnPosition | MariaDbPosition | MySqlPosition | BinlogPosition;
 
 const LSN_TEXT = /^([0-9a-f]{1,16})-([0-9a-f]{1,8})-([0-9a-f]{1,16})$/;
 
 /** Whether both belong to one stream of writes. A logical subscriber has a stream of its own. */
 export function comparable(a: Position, b: Position): boolean {
+  if (a.kind === 'binlog' && b.kind === 'binlog') return a.serverId === b.serverId;
   return a.kind === 'lsn' && b.kind === 'lsn' ? a.system === b.system : a.kind === b.kind;
 }
 
@@ -33,6 +35,7 @@ function compare(have: Position, need: Position, strict: boolean): boolean {
     return have.lsn >= need.lsn && have.system === need.system && (!strict || have.timeline === need.timeline);
   }
   if (have.kind === 'mariadb' && need.kind === 'mariadb') return reachesDomains(have, need, strict);
+  if (have.kind === 'binlog' && need.kind === 'binlog') return reachesOffset(have, need);
   return have.kind === 'mysql' && need.kind === 'mysql' && containsGtidSet(have, need);
 }
 
@@ -40,12 +43,17 @@ function compare(have: Position, need: Position, strict: boolean): boolean {
 export function merge(a: Position, b: Position): Position {
   if (a.kind === 'mariadb' && b.kind === 'mariadb') return mergeDomains(a, b);
   if (a.kind === 'mysql' && b.kind === 'mysql') return uniteGtidSets(a, b);
+  if (a.kind === 'binlog' && b.kind === 'binlog') return reachesOffset(b, a) ? b : a;
   if (a.kind !== 'lsn' || b.kind !== 'lsn' || a.system !== b.system) return a;
   return b.timeline > a.timeline || (b.timeline === a.timeline && b.lsn > a.lsn) ? b : a;
 }
 
-/** Part of the stored formats (tokens, Redis): change it only with their versions. */
+/**
+ * Part of the stored formats (tokens, Redis): change it only with their versions. They have no text for a place in the
+ * binary log, and a reader drops a mark that it cannot parse. A mark without a position is safe for all.
+ */
 export function formatPosition(position: Position): string {
+  if (position.kind === 'binlog') return '';
   if (position.kind === 'mariadb') return `m${formatMariaDbGtids(position)}`;
   if (position.kind === 'mysql') return `g${formatGtidSet(position)}`;
   return `p${[position.system, position.timeline, position.lsn].map((part) => part.toString(16)).join('-')}`;

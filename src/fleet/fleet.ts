@@ -31,6 +31,8 @@ const MAX_MARK_EXPIRY_MS = 24 * 3_600_000;
 export class Fleet {
   readonly marks: RedisMarkStore;
   readonly rotations: SharedRotations;
+  /** Called by each `start`, which a session with an id or an operator's order can cause without any query. */
+  onUse: (() => void) | undefined;
   readonly #cluster: Cluster;
   readonly #events: EventPublisher;
   readonly #keys: RedisKeys;
@@ -45,6 +47,8 @@ export class Fleet {
   /** The same start, as long as a session waits for it. */
   #firstWait: Promise<void> | undefined;
   #timer: NodeJS.Timeout | undefined;
+  #paused = false;
+  #watching = false;
   #leaving = false;
 
   constructor(redis: RedisSettings, settings: Settings, cluster: Cluster, events: EventPublisher) {
@@ -73,6 +77,8 @@ export class Fleet {
   /** Resolves when what the fleet knows has been applied, or Redis is found to be down. Never rejects. */
   start(): Promise<void> {
     if (this.#leaving) return Promise.resolve();
+    this.#paused = false;
+    this.onUse?.();
     this.#starting ??= outsideScopes(() => {
       void this.#watchCluster();
       const first = this.#exchanges.request();
@@ -80,6 +86,11 @@ export class Fleet {
       return first;
     });
     return this.#starting;
+  }
+
+  /** Until `start`. It takes effect after the next exchange that leaves nothing untold. */
+  pause(): void {
+    this.#paused = true;
   }
 
   /** Passes on a `blacklist`, or without a duration a `restore`. Resolves when Redis has it or is found to be down. */
@@ -123,7 +134,17 @@ export class Fleet {
       }
       await this.marks.makeUp(snapshot.epoch);
     }
-    if (!this.#leaving) this.#timer = setTimeout(() => this.#exchanges.request(), this.#intervalMs()).unref();
+    if (this.#leaving) return;
+    if (this.#paused && !this.#unshared()) await this.#rest();
+    else this.#timer = setTimeout(() => this.#exchanges.request(), this.#intervalMs()).unref();
+  }
+
+  #rest(): Promise<unknown> {
+    this.#starting = undefined;
+    this.#load.forget();
+    this.rotations.forget();
+    this.#cluster.changes.notify();
+    return this.#link.rest();
   }
 
   #update(): FleetUpdate {
@@ -140,10 +161,13 @@ export class Fleet {
 
   /** So that a node which is added under a standing ban takes no query before the next exchange. */
   async #watchCluster(): Promise<void> {
-    while (!this.#leaving) {
+    if (this.#watching) return;
+    this.#watching = true;
+    do {
       await this.#cluster.changes.next(MAX_TIMER_MS);
       if (!this.#leaving) this.#reconcile();
-    }
+    } while (!this.#leaving && this.#starting);
+    this.#watching = false;
   }
 
   #reconcile(): void {

@@ -57,7 +57,7 @@ describe.each(ENGINES)('lag on %s', (engine) => {
       await cluster.caughtUp();
       const db = await open({ logger, driverOptions, consistency: { stickyMs: 1500 } });
       expect(await shares(db, cluster, 4)).toEqual({ replica1: 2, replica2: 2 });
-      expect(statusOf(db, 'replica1')).toMatchObject({ state: 'up', lagMs: null });
+      expect(statusOf(db, 'replica1')).toMatchObject({ state: 'up', lagMs: postgres ? null : 0 });
       await db.query(`INSERT INTO notes VALUES (${nextId()}, 'x')`);
       expect(await whoAnswers(db, cluster)).toBe('primary');
       await waitFor(async () => (await whoAnswers(db, cluster)) !== 'primary');

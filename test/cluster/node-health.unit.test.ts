@@ -11,7 +11,6 @@ const OBSERVATIONS = {
   alive: () => ({ type: 'alive', queuedMs: 0 }),
   overdue: () => ({ type: 'overdue' }),
   'lost in generation': (_, generation) => ({ type: 'connect-failed', error, generation }),
-  lag: (_, lagMs) => ({ type: 'lag', lagMs, maxLagMs: 10_000 }),
   blacklist: (_, durationMs) => ({ type: 'blacklist', error, durationMs }),
   restore: () => ({ type: 'restore' }),
 };
@@ -58,14 +57,6 @@ const SCENARIOS = {
     '20 overdue -> suspect',
     '2000 fail -> banned until 3000',
   ],
-  'lag takes it out past the limit, and back at half of it': [
-    '0 lag 10000 -> up',
-    '0 lag 10001 -> lagging',
-    '0 lag 6000 -> lagging',
-    '0 lag 5000 -> up',
-    '0 lag 20000 -> lagging',
-    '0 lag -> up',
-  ],
   "an operator's ban outlasts passing probes": [
     '0 blacklist 5000 -> banned until 5000',
     '100 pass -> banned until 5000',
@@ -100,8 +91,8 @@ it.each(Object.entries(SCENARIOS))('%s', (title, steps) => {
       OBSERVATIONS[name](context.nowMs, argument && Number(argument)),
       context,
     );
-    const { ban, suspect, lagging } = health;
-    return `${given} -> ${ban ? `banned until ${ban.untilMs}` : suspect ? 'suspect' : lagging ? 'lagging' : 'up'}`;
+    const { ban, suspect } = health;
+    return `${given} -> ${ban ? `banned until ${ban.untilMs}` : suspect ? 'suspect' : 'up'}`;
   });
   expect(seen).toEqual(steps);
 });

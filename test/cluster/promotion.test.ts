@@ -161,7 +161,7 @@ describe.each(ENGINES)('a moving primary on %s', (engine) => {
     const writers = [];
     for (let count = 0; count < 4; count++) writers.push(await write(db));
     expect(writers.toSorted()).toEqual(['primary', 'primary', 'replica1', 'replica1']);
-    expect(await shares(db, cluster, 4)).toEqual({ [writers[3]]: 4 });
+    expect(await shares(db, cluster, 4, { use: 'primary' })).toEqual({ [writers[3]]: 4 });
   });
 
   it('follows one address that now leads elsewhere, and runs the refused write once', async () => {

@@ -23,6 +23,8 @@ export class Membership {
   readonly #stopping = new AbortController();
   #timer: NodeJS.Timeout | undefined;
   #failing = false;
+  /** Rises with each start and pause, so that a poll from before does not go on. */
+  #round = 0;
 
   constructor(cluster: Cluster, settings: Settings, events: EventPublisher) {
     this.#cluster = cluster;
@@ -46,7 +48,14 @@ export class Membership {
   /** Resolves after the first answer, or its failure. */
   async startDiscovery(): Promise<void> {
     const { discovery } = this.#settings;
-    if (discovery) await outsideScopes(() => this.#poll(discovery));
+    const round = ++this.#round;
+    if (discovery) await outsideScopes(() => this.#poll(discovery, round));
+  }
+
+  /** Until `startDiscovery`. */
+  pauseDiscovery(): void {
+    this.#round++;
+    clearTimeout(this.#timer);
   }
 
   stop(): void {
@@ -66,7 +75,7 @@ export class Membership {
     this.#events.publish('info', 'node:removed', { node: node.name }, 'a replica was removed');
   }
 
-  async #poll(discovery: DiscoverySettings): Promise<void> {
+  async #poll(discovery: DiscoverySettings, round: number): Promise<void> {
     const { signal } = this.#stopping;
     try {
       const answer = untilAborted((async () => discovery.discover())(), signal);
@@ -82,7 +91,8 @@ export class Membership {
       }
       this.#failing = true;
     }
-    if (!signal.aborted) this.#timer = setTimeout(() => this.#poll(discovery), discovery.intervalMs).unref();
+    if (!signal.aborted && round === this.#round)
+      this.#timer = setTimeout(() => this.#poll(discovery, round), discovery.intervalMs).unref();
   }
 
   /** Nodes from the configuration or `addReplica`, and one that has become the primary, are left alone. */

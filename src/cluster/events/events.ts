@@ -47,6 +47,18 @@ export interface DatabaseEvents {
 
 export type EventName = keyof DatabaseEvents;
 
+/** The events that come of probing, and so need no call. */
+export const NODE_EVENTS: readonly EventName[] = [
+  'node:down',
+  'node:up',
+  'node:lagging',
+  'node:diverged',
+  'node:added',
+  'node:removed',
+  'primary:changed',
+  'primary:conflict',
+];
+
 /** Emits the events of one database. No listener can break the query or the probe that caused its event. */
 export class EventPublisher {
   readonly logger: Logger;

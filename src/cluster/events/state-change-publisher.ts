@@ -8,6 +8,7 @@ export class StateChangePublisher {
   readonly #events: EventPublisher;
   readonly #states = new WeakMap<Node, NodeState>();
   readonly #warnedOfPosition = new WeakSet<Node>();
+  readonly #bannedByHand = new WeakSet<Node>();
   #roles: Roles;
 
   constructor(events: EventPublisher, roles: Roles) {
@@ -20,7 +21,7 @@ export class StateChangePublisher {
     this.#roles = roles;
     const [from] = previous.primaries;
     const [to] = roles.primaries;
-    if (from && to && previous.confirmed && !roles.primaries.some((name) => previous.primaries.includes(name))) {
+    if (from && to && previous.history && !roles.primaries.some((name) => previous.primaries.includes(name))) {
       this.#events.publish('warn', 'primary:changed', { from, to }, 'the primary has changed');
     }
     if (roles.rivals.length > previous.rivals.length) {
@@ -36,7 +37,11 @@ export class StateChangePublisher {
   #publishState(node: Node): void {
     const { name, state, health } = node;
     if (state === (this.#states.get(node) ?? 'up')) return;
+    // After an idle spell nothing is known of it, which is no recovery.
+    if (state === 'up' && health.probedAtMs === undefined && !this.#bannedByHand.has(node)) return;
     this.#states.set(node, state);
+    if (health.ban?.manual) this.#bannedByHand.add(node);
+    else this.#bannedByHand.delete(node);
     const events = this.#events;
     if (state === 'up') events.publish('info', 'node:up', { node: name }, 'a node serves again');
     else if (state === 'blacklisted' && health.ban) {
@@ -57,7 +62,7 @@ export class StateChangePublisher {
     this.#warnedOfPosition.add(node);
     this.#events.logger.warn(
       { node: node.name, reason: report.positionProblem ?? 'it is not a physical standby' },
-      'the replication position cannot be read: lag is unknown, and reads after a write behave as in sticky mode',
+      "the replication position cannot be read: lag is only the server's own word, and reads after a write behave as in sticky mode",
     );
   }
 }

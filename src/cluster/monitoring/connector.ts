@@ -49,6 +49,10 @@ export class Connector {
     return this.#latest;
   }
 
+  get connecting(): boolean {
+    return this.#pending.size > 0;
+  }
+
   get hasReady(): boolean {
     return this.#ready !== undefined;
   }

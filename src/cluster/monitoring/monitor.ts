@@ -3,18 +3,23 @@ import { nowMs } from '../../base/clock.js';
 import { CoalescedTask } from '../../base/coalesced-task.js';
 import { ignore, startAwakeTimer, withDeadline } from '../../base/deadlines.js';
 import type { HealthSettings } from '../../config/settings.js';
-import type { TextRow } from '../../engines/connection.js';
+import type { Connection, TextRow } from '../../engines/connection.js';
 import type { Engine } from '../../engines/engine.js';
-import type { Node } from '../node/node.js';
+import { WRITE_POOL } from '../../routing/pool-names.js';
+import type { Admission, Node } from '../node/node.js';
+import type { Server } from '../node/servers.js';
 import type { Observation } from '../state/node-health.js';
 import {
   MAX_LOGIN_PAUSE_MS,
   MIN_DOUBT_INTERVAL_MS,
   MIN_PROBE_PAUSE_MS,
   PROBE_CONNECTION_LIFETIME_MS,
+  SEARCH_INTERVAL_MS,
   URGENT_INTERVAL_MS,
+  URGENT_RECONNECT_MS,
 } from '../time-limits.js';
 import { Connector } from './connector.js';
+import { OtherServers } from './other-servers.js';
 import { isShuttingDown, Probe, type ProbeContext, type ProbeOutcome, type Progress, slowProbeMs } from './probe.js';
 import type { Answer, ProbeConnection } from './probe-connection.js';
 import { runUsersCheck } from './users-check.js';
@@ -23,6 +28,8 @@ const JITTER = 0.2;
 
 export interface MonitorHost {
   observe(observation: Observation): void;
+  /** `node.servers` has changed. */
+  onServersChange(): void;
   /** Writes have no primary, so a change should be seen soon. */
   isUrgent(): boolean;
 }
@@ -36,6 +43,7 @@ export class Monitor {
   readonly #settings: HealthSettings;
   readonly #host: MonitorHost;
   readonly #connector: Connector;
+  readonly #others: OtherServers;
   readonly #context: ProbeContext;
   readonly #probes: CoalescedTask;
   readonly #lookUps: CoalescedTask;
@@ -60,6 +68,10 @@ export class Monitor {
     this.#settings = settings;
     this.#host = host;
     this.#connector = new Connector(node, engine, () => this.#onConnectEnd());
+    this.#others = new OtherServers(node, engine, settings, {
+      probedServerId: () => this.#current?.connection.serverId,
+      onChange: host.onServersChange,
+    });
     this.#context = {
       node,
       engine,
@@ -78,6 +90,10 @@ export class Monitor {
 
   get connected(): boolean {
     return this.#current !== undefined;
+  }
+
+  get connecting(): boolean {
+    return this.#connector.connecting;
   }
 
   /**
@@ -124,17 +140,27 @@ export class Monitor {
     return this.#lookUps.request();
   }
 
-  /** A quick question to one server, over the probe's connection. Undefined if that leads elsewhere, or on a failure. */
+  /** A quick question to one server, over the monitor's connection to it. Undefined if there is none, or on a failure. */
   async ask(serverId: string, sql: string): Promise<TextRow[] | undefined> {
-    const on = this.#current;
-    return on?.connection.serverId === serverId ? this.#briefly(on, () => on.connection.ask(sql)) : undefined;
+    const on = this.#current?.connection.serverId === serverId ? this.#current : this.#others.connectionTo(serverId);
+    return on && this.#briefly(on, () => on.connection.ask(sql));
+  }
+
+  async admit(connection: Connection, signal: AbortSignal): Promise<Admission> {
+    return this.#stopped ? 'admitted' : this.#others.admit(connection, signal);
+  }
+
+  /** Undoes `stop`. */
+  resume(): void {
+    this.#stopped = this.#hurried = false;
+    this.#lifelessSinceMs = undefined;
   }
 
   async stop(error: Error): Promise<void> {
     this.#stopped = true;
     clearTimeout(this.#timer);
     this.#running?.stop();
-    await Promise.all([this.#connector.close(error), this.#connection?.close()]);
+    await Promise.all([this.#connector.close(error), this.#others.close(), this.#connection?.close()]);
   }
 
   get #current(): ProbeConnection | undefined {
@@ -153,28 +179,42 @@ export class Monitor {
     if (outcome.type === 'answered') await this.#passed(outcome.answer, outcome.on);
     else if (outcome.type !== 'stopped') this.#failed(outcome);
     this.#endedAtMs = nowMs();
+    if (!this.#stopped) this.#others.probeAll();
     this.#schedule();
   }
 
-  /** A primary that has turned read-only may be one that its address has left behind. */
+  /** A server that takes no writes may be one that the writer's address has left behind. */
   #needsNewConnection(): boolean {
-    const { isPrimary, health } = this.#node;
+    const { isPrimary, diverged, health, settings } = this.#node;
+    const urgent = this.#host.isUrgent();
+    const leftBehind =
+      (isPrimary || (urgent && settings.pool === WRITE_POOL)) && (diverged || health.report?.writable === false);
     const ageMs = nowMs() - (this.#connector.latest?.startedAtMs ?? 0);
-    const patienceMs = this.#host.isUrgent() ? 2 * URGENT_INTERVAL_MS : MIN_DOUBT_INTERVAL_MS;
-    return this.#reconnect || (isPrimary && health.report?.writable === false && ageMs > patienceMs);
+    return this.#reconnect || (leftBehind && ageMs > (urgent ? URGENT_RECONNECT_MS : MIN_DOUBT_INTERVAL_MS));
   }
 
   async #passed(answer: Answer, on: ProbeConnection | undefined): Promise<void> {
     const { report, askedAtMs, latencyMs } = answer;
     const node = this.#node;
     const { check, timeoutMs } = this.#settings;
+    if (this.#stopped) return on?.close();
+    const server = node.servers.record(report, askedAtMs);
+    if (on && this.#staysWithServer(server)) {
+      this.#others.watch(on);
+      return this.#probe();
+    }
     // Without a new connection the old one is kept, unless it is the one that did not answer.
     if (on ? on !== this.#connection : this.#connection?.busy) this.#replaceConnection(on);
-    if (this.#stopped) return this.#connection?.close();
     node.load.answeredAtMs = nowMs();
     this.#lifelessSinceMs = undefined;
     if (report.serverId !== node.health.report?.serverId) node.positions.forgetHistory();
     node.positions.record(report, askedAtMs);
+    if (report.unavailable) {
+      const error = new Error(`${node.name} takes no statements: ${report.unavailable}`);
+      this.#reconnect = node.servers.several;
+      this.#host.observe({ type: 'failed', error, why: 'unavailable', startedAtMs: askedAtMs });
+      return this.#renewConnection();
+    }
     const failed = check && on && (await runUsersCheck(check, on, this.#context.engine, node.info, timeoutMs));
     if (this.#stopped) return;
     // The check may have met a silent socket or a pooler's queue, which only the next probe can tell.
@@ -229,15 +269,33 @@ export class Monitor {
     this.#node.destroyConnections(Object.assign(new Error(message, cause && { cause }), { code: 'ETIMEDOUT' }));
   }
 
+  /** A new connection that has reached a worse server than the old one does not speak for the address. */
+  #staysWithServer(reached: Server): boolean {
+    const current = this.#current;
+    const present = this.#node.servers.get(current?.connection.serverId);
+    if (!present || present === reached || current?.busy) return false;
+    this.#host.onServersChange();
+    const isBad = reached.report.unavailable !== undefined || (this.#node.isPrimary ? reached.unfit : reached.lagging);
+    return isBad && present.usable;
+  }
+
   #replaceConnection(next: ProbeConnection | undefined): void {
-    void this.#connection?.close();
+    const current = this.#current;
+    if (next) this.#others.release(next.connection.serverId);
+    if (next && current && current.connection.serverId !== next.connection.serverId) this.#others.watch(current);
+    else void this.#connection?.close();
     this.#connection = next;
   }
 
   /** The old connection stays until a new one has answered. */
   #renewConnection(): void {
     const { latest } = this.#connector;
-    const lifetimeMs = Math.min(PROBE_CONNECTION_LIFETIME_MS, this.#node.settings.limits.maxLifetimeMs);
+    const { state, twinOfPrimary, settings } = this.#node;
+    const searching = state === 'lagging' || state === 'diverged' || twinOfPrimary;
+    const lifetimeMs = Math.min(
+      searching ? SEARCH_INTERVAL_MS : PROBE_CONNECTION_LIFETIME_MS,
+      settings.limits.maxLifetimeMs,
+    );
     if (!latest || (!latest.pending && nowMs() - latest.startedAtMs >= lifetimeMs))
       this.#connector.connect(MAX_LOGIN_PAUSE_MS);
   }
@@ -251,9 +309,11 @@ export class Monitor {
 
   async #lookUp(): Promise<void> {
     const on = this.#current;
-    const look = async ({ inspector }: ProbeConnection): Promise<true> => {
+    const look = async ({ connection, inspector }: ProbeConnection): Promise<true> => {
       const askedAtMs = nowMs();
       const positions = await inspector.positions();
+      const server = this.#node.servers.get(connection.serverId);
+      if (server) server.positions = positions;
       if (on === this.#connection) this.#node.positions.record(positions, askedAtMs);
       return true;
     };

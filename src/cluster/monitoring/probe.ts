@@ -52,6 +52,11 @@ export function slowProbeMs({ health }: Node, { timeoutMs }: HealthSettings): nu
   return Math.min(timeoutMs / 4, SLOW_PROBE_MS + PROBE_ROUND_TRIPS * (health.latencyMs ?? timeoutMs));
 }
 
+/** After this long without a sign of life, a server loses its reads. */
+export function silentNodeMs({ health }: Node, { timeoutMs }: HealthSettings): number {
+  return Math.min(timeoutMs / 2, SILENT_NODE_MS + 2 * PROBE_ROUND_TRIPS * (health.latencyMs ?? timeoutMs));
+}
+
 /**
  * One probe. It asks on the monitor's connection, then on a new one, then on a pooled one, and takes the first answer.
  * No single socket speaks against the node: it is silent only while nothing at all is heard from it.
@@ -204,7 +209,7 @@ export class Probe {
 
   #listen(sinceMs: number, elapsedMs: number): void {
     const { node, settings, onProgress } = this.#context;
-    const { latencyMs = settings.timeoutMs, queuedMs } = node.health;
+    const { queuedMs } = node.health;
     const heard = Math.max(node.load.answeredAtMs, node.open.heardAtMs()) >= sinceMs;
     const failure = this.#failure();
     const brokeOff = (failure?.kind === 'lost' && !isShuttingDown(failure)) || this.#lostWith !== undefined;
@@ -212,7 +217,7 @@ export class Probe {
     this.#waitedMs += elapsedMs;
     this.#unansweredMs = heard ? 0 : this.#unansweredMs + elapsedMs;
     this.#silentMs = heard || greeted ? 0 : this.#silentMs + elapsedMs;
-    const limitMs = Math.min(settings.timeoutMs / 2, SILENT_NODE_MS + 2 * PROBE_ROUND_TRIPS * latencyMs);
+    const limitMs = silentNodeMs(node, settings);
     // Reads that fill a pooler must not be moved because one of its many greetings came late.
     if (this.#silentMs >= (queuedMs > 0 ? settings.timeoutMs / 2 : limitMs)) onProgress('silent', this.#unansweredMs);
     else if (heard) onProgress('alive', 0);

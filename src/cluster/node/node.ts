@@ -5,7 +5,7 @@ import type { Variant } from '../../engines/command.js';
 import type { Connection } from '../../engines/connection.js';
 import type { Endpoint } from '../../engines/endpoint.js';
 import type { Engine } from '../../engines/engine.js';
-import { openConnection, toNodeConnection } from '../../engines/open-connection.js';
+import { ConnectFailure, openConnection, toNodeConnection } from '../../engines/open-connection.js';
 import type { Position } from '../../engines/position.js';
 import type { NodeInfo, OnConnect } from '../../engines/query-result.js';
 import type { PoolCounts } from '../../pool/connection-pool.js';
@@ -14,26 +14,34 @@ import { type NodeHealth, UNKNOWN_HEALTH } from '../state/node-health.js';
 import { NodeLoad } from './node-load.js';
 import { OpenConnections } from './open-connections.js';
 import { PositionLog } from './position-log.js';
+import { Servers } from './servers.js';
 
 const MAX_VARIANTS = 8;
+/** Enough for a balancer that takes turns to come round to a good server. */
+const MAX_REFUSED_CONNECTIONS = 5;
 const BARE_CONNECTION_LABEL = 'replicated-db monitor';
 
 export type NodeState = 'up' | 'lagging' | 'blacklisted' | 'diverged' | 'draining';
+
+/** What becomes of a connection that was opened for the pool. `kept`: the monitor has taken it over. */
+export type Admission = 'admitted' | 'refused' | 'kept';
 
 export interface NodeContext {
   readonly engine: Engine;
   readonly onConnect: OnConnect | undefined;
   /** The first write node's, whose login a promoted replica with a reader's login takes over. */
   readonly writeEndpoint: Endpoint;
+  admit(node: Node, connection: Connection, signal: AbortSignal): Promise<Admission>;
 }
 
-/** One server: its connections, its load, and what was last learned of it. */
+/** One address: its connections, its load, and what was last learned of it. */
 export class Node {
   readonly name: string;
   readonly weight: number;
   readonly load: NodeLoad = new NodeLoad();
   readonly positions: PositionLog = new PositionLog();
   readonly open: OpenConnections = new OpenConnections();
+  readonly servers: Servers = new Servers();
   health: NodeHealth = UNKNOWN_HEALTH;
   /** The pool that it serves now, which a promotion changes. */
   pool: string;
@@ -76,7 +84,7 @@ export class Node {
     return lagging && !this.isPrimary ? 'lagging' : 'up';
   }
 
-  /** What it is known to have applied. */
+  /** What the server that its probe reaches is known to have applied. */
   get position(): Position | undefined {
     return this.isPrimary || this.twinOfPrimary ? this.positions.written : this.positions.applied;
   }
@@ -120,8 +128,8 @@ export class Node {
     });
   }
 
-  retireConnections(): void {
-    for (const { pool } of this.pools()) pool.retire();
+  retireConnections(which?: (connection: Connection) => boolean): void {
+    for (const { pool } of this.pools()) pool.retire(which);
   }
 
   destroyConnections(error: Error): void {
@@ -148,22 +156,36 @@ export class Node {
     return new NodePool(name, limits, {
       setUp,
       roundTripMs: () => this.health.latencyMs ?? 0,
-      open: async (signal) => {
-        const endpoint = this.#endpoint(variant);
-        const readOnly = !this.isPrimary;
-        const connection = await openConnection({
-          engine,
-          node: name,
-          endpoint,
-          readOnly,
-          timeoutMs: limits.connectTimeoutMs,
-          signal,
-          setUp,
-        });
+      open: (signal) => this.#openPooled(variant, setUp, signal),
+    });
+  }
+
+  /** Connects again as long as the address leads to a bad server although it has a good one. */
+  async #openPooled(
+    variant: Variant | undefined,
+    setUp: (connection: Connection) => Promise<void>,
+    signal: AbortSignal,
+  ): Promise<Connection> {
+    const { engine, admit } = this.#context;
+    const { name, limits } = this.#settings;
+    for (let refused = 0; refused < MAX_REFUSED_CONNECTIONS; ) {
+      if (signal.aborted) throw new ConnectFailure('lost', signal.reason);
+      const endpoint = this.#endpoint(variant);
+      const request = { engine, node: name, endpoint, readOnly: !this.isPrimary, signal, setUp };
+      const connection = await openConnection({ ...request, timeoutMs: limits.connectTimeoutMs });
+      const admission = await admit(this, connection, signal);
+      if (admission === 'admitted') {
         this.open.add(connection);
         return connection;
-      },
-    });
+      }
+      if (admission === 'kept') continue;
+      refused++;
+      void connection.close();
+    }
+    throw new ConnectFailure(
+      'unavailable',
+      new Error(`New connections to ${name} reach only servers that cannot serve`),
+    );
   }
 
   #endpoint(variant: Variant | undefined): Endpoint {

@@ -23,6 +23,12 @@ export class PositionLog {
     this.#entries.length = 0;
   }
 
+  clear(): void {
+    this.forgetHistory();
+    this.written = this.applied = undefined;
+    this.askedAtMs = Number.NEGATIVE_INFINITY;
+  }
+
   /** The earliest known position that covers what was committed by `atMs`: the easiest for a replica to prove. */
   writtenAfter(atMs: number): Position | undefined {
     return this.askedAtMs > atMs ? this.#entries.find(({ askedAtMs }) => askedAtMs > atMs)?.written : undefined;

@@ -41,8 +41,22 @@ export function describeNode(node: Node): NodeStatus {
 export function describeTrouble(node: Node): string {
   const { error } = describeNode(node);
   const { report, suspect } = node.health;
+  if (node.state === 'diverged' && node.isPrimary)
+    return `${node.name} leads to a former primary (if that is right, call restore)`;
   if (node.state !== 'up') return `${node.name} is ${node.state}${error ? ` (${error})` : ''}`;
   if (node.health.queuedMs > 0) return `${node.name} takes connections but keeps statements waiting`;
   if (!report || suspect) return `${node.name} has not answered`;
   return `${node.name} is ${report.writable ? 'up' : 'read-only'}`;
+}
+
+/** What to do about a writable node that is not followed although writes have no primary. Empty if there is none. */
+export function describeUnfollowed(nodes: readonly Node[]): string {
+  const names = nodes
+    .filter(({ isPrimary, health }) => !isPrimary && health.passes > 0 && health.detachedAtMs !== undefined)
+    .map(({ name }) => name);
+  if (names.length === 0) return '';
+  return (
+    `${names.join(' and ')} would take writes, but nothing shows that it has replaced the primary. ` +
+    'If it has, list it under replication.write, or let the old primary replicate from it; for a former primary, call restore'
+  );
 }

@@ -1,5 +1,6 @@
 import type { HealthSettings } from '../../config/settings.js';
 import type { Report } from '../../engines/report.js';
+import { serverKey } from './lineage.js';
 
 /** A node that has stayed up for this many times its last ban no longer counts as flapping. */
 const STABLE_BAN_MULTIPLE = 10;
@@ -14,13 +15,15 @@ export interface Ban {
   readonly manual: boolean;
 }
 
-/** Why a probe failed. `login` and `check` come from a server that is alive. */
-export type ProbeFailure = 'unreachable' | 'silent' | 'login' | 'check';
+/** Why a probe failed. `unavailable`, `login` and `check` come from a server that is alive. */
+export type ProbeFailure = 'unreachable' | 'silent' | 'unavailable' | 'login' | 'check';
 
 /** All that is known of one node. Immutable. */
 export interface NodeHealth {
   /** The last answer to a probe. */
   readonly report: Report | undefined;
+  /** When `report` was asked for. */
+  readonly answeredAtMs: number | undefined;
   /** When the last probe that has ended, well or not, began. */
   readonly probedAtMs: number | undefined;
   /** Probes passed in a row. */
@@ -42,9 +45,11 @@ export interface NodeHealth {
   readonly lagging: boolean;
   readonly draining: boolean;
   readonly seenReadOnly: boolean;
-  /** When it was last a replica. */
+  /** When it was last a replica, or read-only. */
   readonly replicaAtMs: number | undefined;
-  /** When it was first seen promoted, for as long as it stays so. */
+  /** Since when its server has been seen writable and following nobody. */
+  readonly detachedAtMs: number | undefined;
+  /** The same, if it was a replica before. */
   readonly promotedAtMs: number | undefined;
 }
 
@@ -54,10 +59,11 @@ export type Observation =
   | { readonly type: 'overdue' }
   | { readonly type: 'alive'; readonly queuedMs: number }
   | { readonly type: 'connect-failed'; readonly error: Error; readonly generation: number }
-  | { readonly type: 'lag'; readonly lagMs: number | undefined; readonly maxLagMs: number }
+  | { readonly type: 'lag'; readonly lagMs: number | undefined; readonly lagging: boolean }
   | { readonly type: 'blacklist'; readonly error: Error; readonly durationMs: number }
   | { readonly type: 'restore' }
-  | { readonly type: 'drain' };
+  | { readonly type: 'drain' }
+  | { readonly type: 'sleep' };
 
 export interface TransitionContext extends Pick<HealthSettings, 'blacklistMs' | 'maxBlacklistMs'> {
   readonly nowMs: number;
@@ -67,6 +73,7 @@ export interface TransitionContext extends Pick<HealthSettings, 'blacklistMs' | 
 
 export const UNKNOWN_HEALTH: NodeHealth = {
   report: undefined,
+  answeredAtMs: undefined,
   probedAtMs: undefined,
   passes: 0,
   failure: undefined,
@@ -82,6 +89,7 @@ export const UNKNOWN_HEALTH: NodeHealth = {
   draining: false,
   seenReadOnly: false,
   replicaAtMs: undefined,
+  detachedAtMs: undefined,
   promotedAtMs: undefined,
 };
 
@@ -112,9 +120,7 @@ export function transition(health: NodeHealth, observation: Observation, context
         ? health
         : banned(health, observation.error, context);
     case 'lag': {
-      const { lagMs, maxLagMs } = observation;
-      // It returns at half the limit, so that a replica that hovers there does not flap.
-      const lagging = lagMs !== undefined && lagMs > (health.lagging ? maxLagMs / 2 : maxLagMs);
+      const { lagMs, lagging } = observation;
       return lagMs === health.lagMs && lagging === health.lagging ? health : { ...health, lagMs, lagging };
     }
     case 'blacklist': {
@@ -128,6 +134,12 @@ export function transition(health: NodeHealth, observation: Observation, context
       return { ...health, lastBanMs: 0, ban: { ...health.ban, untilMs: context.nowMs, manual: false } };
     case 'drain':
       return { ...health, draining: true };
+    case 'sleep': {
+      // Anything may change while nobody looks. What is kept lets a promotion be told afterwards.
+      const { ban, draining, generation, seenReadOnly, replicaAtMs, detachedAtMs, promotedAtMs } = health;
+      const kept = { draining, seenReadOnly, replicaAtMs, detachedAtMs, promotedAtMs };
+      return { ...UNKNOWN_HEALTH, ...kept, ban: ban?.manual ? ban : undefined, generation: generation + 1 };
+    }
   }
 }
 
@@ -156,6 +168,7 @@ function answered(
     ...health,
     ...replicaHistory(health, report, context.nowMs),
     report,
+    answeredAtMs: startedAtMs,
     probedAtMs: startedAtMs,
     passes: health.passes + 1,
     failure: undefined,
@@ -170,18 +183,23 @@ function answered(
   return early || context.nowMs >= ban.untilMs ? returned(next, context) : next;
 }
 
-/** A replica that was never read-only and merely has its threads stopped is not promoted. */
+/**
+ * A replica that was never read-only and merely has its threads stopped is not promoted. A server that shows no
+ * replica status is, when it turns from read-only to writable.
+ */
 function replicaHistory(
   health: NodeHealth,
-  { replication, writable }: Report,
+  report: Report,
   nowMs: number,
-): Pick<NodeHealth, 'replicaAtMs' | 'promotedAtMs'> {
-  const detached = replication === 'none' || (replication === 'stopped' && health.seenReadOnly);
-  const wasReplica = health.replicaAtMs !== undefined;
-  if (wasReplica && detached && writable) {
-    return { replicaAtMs: health.replicaAtMs, promotedAtMs: health.promotedAtMs ?? nowMs };
+): Pick<NodeHealth, 'replicaAtMs' | 'detachedAtMs' | 'promotedAtMs'> {
+  const { replication, writable } = report;
+  const { replicaAtMs, seenReadOnly } = health;
+  const replicates = replication === 'streaming' || replication === 'stalled';
+  if (writable && (replication === 'none' || (!replicates && seenReadOnly))) {
+    const sameServer = !health.report || serverKey(health.report) === serverKey(report);
+    const detachedAtMs = (sameServer ? health.detachedAtMs : undefined) ?? nowMs;
+    return { replicaAtMs, detachedAtMs, promotedAtMs: replicaAtMs === undefined ? undefined : detachedAtMs };
   }
-  const isReplica =
-    wasReplica || replication === 'streaming' || replication === 'stalled' || (replication === 'stopped' && !writable);
-  return { replicaAtMs: isReplica ? nowMs : undefined, promotedAtMs: undefined };
+  const isReplica = replicaAtMs !== undefined || replicates || !writable;
+  return { replicaAtMs: isReplica ? nowMs : undefined, detachedAtMs: undefined, promotedAtMs: undefined };
 }

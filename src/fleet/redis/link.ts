@@ -67,6 +67,13 @@ export class RedisLink {
     }
   }
 
+  /** Gives up the connection until the next heartbeat. It is no outage. */
+  rest(): Promise<unknown> {
+    if (this.up) this.#state = 'new';
+    this.#dropping = this.#source.drop();
+    return this.#dropping;
+  }
+
   async close(): Promise<void> {
     this.#state = 'closed';
     await Promise.all([this.#dropping, this.#source.drop()]);
