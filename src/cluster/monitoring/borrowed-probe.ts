@@ -1,4 +1,4 @@
-import { withDeadline } from '../../base/deadlines.js';
+import { ignore, withDeadline } from '../../base/deadlines.js';
 import type { Connection } from '../../engines/connection.js';
 import type { Engine } from '../../engines/engine.js';
 import { SettingList } from '../../engines/setting-list.js';
@@ -16,13 +16,15 @@ export async function probeOverPool(
   timeoutMs: number,
   signal: AbortSignal,
 ): Promise<Answer> {
+  let giveUp: () => void = ignore;
   const lease = await new Promise<Lease<Connection>>((grant, refuse) => {
     const ticket = connections.pool.acquire({ grant, refuse });
-    signal.addEventListener('abort', () => {
+    giveUp = (): void => {
       if (ticket) connections.pool.withdraw(ticket);
       refuse(signal.reason);
-    });
-  });
+    };
+    signal.addEventListener('abort', giveUp);
+  }).finally(() => signal.removeEventListener('abort', giveUp));
   const leased = connections.own(lease);
   const { connection } = leased;
   const borrowed = probeConnections.get(connection) ?? new ProbeConnection(connection, engine);
