@@ -1,6 +1,7 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { ignore, withDeadline } from '../../base/deadlines.js';
 import { toError } from '../../base/errors.js';
+import { keepOutermostEnd, type Method } from './outermost-end.js';
 import type { RequestSession } from './request-session.js';
 import { MAX_END_WAIT_MS } from './time-limits.js';
 
@@ -9,7 +10,6 @@ const HEADER_METHODS = ['setHeader', 'appendHeader', 'removeHeader'] as const;
 const DEFAULT_HIGH_WATER_BYTES = 16 * 1024;
 
 type SendingMethod = (typeof SENDING_METHODS)[number];
-type Method = (...args: unknown[]) => unknown;
 
 /** Calls that wait, while the response acts as if they had been made. */
 interface DeferredCalls {
@@ -46,9 +46,13 @@ export class HeldResponse {
     const methods = this.#response as unknown as Record<SendingMethod, Method>;
     for (const name of SENDING_METHODS) {
       this.#original[name] = methods[name];
-      methods[name] = (...args): unknown => this.#intercept(name, args);
+      if (name !== 'end') methods[name] = (...args): unknown => this.#intercept(name, args);
     }
-    this.#watchEnd();
+    const ownEnd = this.#aroundEnd((...args) => this.#intercept('end', args));
+    keepOutermostEnd(this.#response, ownEnd, (end) => {
+      this.#wrapped = true;
+      return this.#aroundEnd(end);
+    });
     if (this.#response.closed) this.#onClose();
     else this.#response.once('close', () => this.#onClose());
   }
@@ -57,32 +61,20 @@ export class HeldResponse {
    * A session store saves inside an `end` of its own, and sends the headers before its write is done. To hold them back
    * we must know that the response is ending, so we stay around whichever `end` is the outermost.
    */
-  #watchEnd(): void {
-    const around =
-      (end: Method): Method =>
-      (...args): unknown => {
-        const call = (): unknown => end.apply(this.#response, args);
-        if (this.#ending) return call();
-        this.#ending = true;
-        try {
-          return this.#requestSession.resumeToEnd(call);
-        } catch (error) {
-          this.#ending = false;
-          throw error;
-        } finally {
-          if (this.#closed) this.#requestSession.end();
-        }
-      };
-    let outermost = around(this.#response.end as Method);
-    Object.defineProperty(this.#response, 'end', {
-      configurable: true,
-      enumerable: true,
-      get: () => outermost,
-      set: (end: Method) => {
-        this.#wrapped = true;
-        outermost = around(end);
-      },
-    });
+  #aroundEnd(end: Method): Method {
+    return (...args): unknown => {
+      const call = (): unknown => end.apply(this.#response, args);
+      if (this.#ending) return call();
+      this.#ending = true;
+      try {
+        return this.#requestSession.resumeToEnd(call);
+      } catch (error) {
+        this.#ending = false;
+        throw error;
+      } finally {
+        if (this.#closed) this.#requestSession.end();
+      }
+    };
   }
 
   /** A client that hangs up does not end the session under a handler that is still at work. */

@@ -71,7 +71,7 @@ export class RequestScopes<Request> {
 
   /** Sets `requestSession.resume`. The options' functions run in the session, so that a look-up sees the client's writes. */
   async route(request: Request, head: RequestHead, requestSession: RequestSession): Promise<void> {
-    this.#enter(requestSession, (scope) => scope, undefined);
+    this.#enter(requestSession, (scope) => scope, undefined, false);
     const [target, key, shard] = await requestSession.resume(
       async () =>
         [
@@ -85,7 +85,7 @@ export class RequestScopes<Request> {
       if (target === 'primary') return primaryScope(scope);
       return target === 'replica' ? replicaScope(scope, { preventWrites: true }) : scope;
     };
-    this.#enter(requestSession, narrow, shard ?? undefined);
+    this.#enter(requestSession, narrow, shard ?? undefined, target === 'replica');
     requestSession.resume(() => {
       for (const database of this.#databases) for (const host of database.hosts()) requestSession.session.part(host);
     });
@@ -115,7 +115,12 @@ export class RequestScopes<Request> {
     return outer ? { session: outer.session, writesOnly: isLeftOver(outer) } : undefined;
   }
 
-  #enter(requestSession: RequestSession, narrow: (scope: Scope) => Scope, shard: unknown): void {
+  #enter(
+    requestSession: RequestSession,
+    narrow: (scope: Scope) => Scope,
+    shard: unknown,
+    preventsWrites: boolean,
+  ): void {
     const { session } = requestSession;
     const enterFrom = (start: Resume, change: (scope: Scope) => Scope): Resume => {
       let resume: Resume = start(() => runningRequest.run(requestSession, captureScopes));
@@ -135,7 +140,10 @@ export class RequestScopes<Request> {
     };
     const { resume, resumeToEnd } = requestSession;
     requestSession.resume = enterFrom(resume, narrow);
-    requestSession.resumeToEnd = enterFrom(resumeToEnd, (scope) => ({ ...narrow(scope), preventWrites: false }));
+    requestSession.resumeToEnd =
+      preventsWrites || resumeToEnd !== resume
+        ? enterFrom(resumeToEnd, (scope) => ({ ...narrow(scope), preventWrites: false }))
+        : requestSession.resume;
   }
 }
 

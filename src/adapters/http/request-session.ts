@@ -37,7 +37,7 @@ export class RequestSession {
   /** Runs its argument in the scopes of the request. */
   resume: Resume = (body) => body();
   /** The same with writes allowed, for what ends the response: a session store saves after a GET too. */
-  resumeToEnd: Resume = (body) => body();
+  resumeToEnd: Resume = this.resume;
   /** The longest that any of its databases asks for. */
   neededLifetimeMs = 0;
   readonly #transport: TokenTransport;
