@@ -53,6 +53,10 @@ const VIEWS = [
   'CREATE VIEW billing_twice AS SELECT a.n FROM items, billing a WHERE id = 1',
   "CREATE VIEW slugs AS SELECT slug(name) AS slug, lower(name) AS low FROM items WHERE name <> 'bill()'",
   'CREATE VIEW over_undeclared AS SELECT undeclared() AS n',
+  `CREATE VIEW report AS WITH RECURSIVE a (n) AS (SELECT 1 UNION SELECT n + 1 FROM a WHERE n < 3), b (m) AS (SELECT 2)
+    SELECT CAST(n AS decimal(5, 2)) AS d, row_number() OVER (ORDER BY (n)) AS r, extract(year FROM now()) AS y,
+      trim(BOTH ' ' FROM name) AS t, CASE WHEN n IN (1, 2) THEN nullif(m, 1) END AS c
+    FROM a JOIN b ON (n = m) LEFT JOIN items ON (id = n) WHERE EXISTS (SELECT 1) AND name LIKE ('i%')`,
   'CREATE VIEW over_lock AS SELECT * FROM lock_view',
 ];
 
@@ -158,6 +162,24 @@ describe.each(ENGINES)('the catalog on %s', (engine) => {
     await waitFor(() => texts.every((sql) => /may write/.test(db.explain(sql).reason)));
   });
 
+  it("follows its own caller's DDL at once", async () => {
+    const db = await open();
+    const whereAfter = async (ddl, sql) => {
+      await db.query(ddl);
+      await fixture.cluster.caughtUp();
+      return outcome(db, sql);
+    };
+    const define = (value) =>
+      postgres
+        ? `CREATE OR REPLACE FUNCTION shifty() RETURNS int STABLE LANGUAGE sql AS 'SELECT ${value}'`
+        : `CREATE OR REPLACE FUNCTION shifty() RETURNS int DETERMINISTIC RETURN ${value}`;
+    const view = 'SELECT * FROM shifty_view';
+    expect(await whereAfter(define('1'), 'SELECT shifty()')).toBe('replica replica1');
+    expect(await whereAfter('CREATE VIEW shifty_view AS SELECT shifty() AS n', view)).toBe('replica replica1');
+    expect(await whereAfter(define('bill()'), view)).toBe('WRITE_PREVENTED');
+    if (postgres) expect(await whereAfter('ALTER FUNCTION shifty RENAME TO moved', view)).toBe('WRITE_PREVENTED');
+  });
+
   it('leaves the next caller nothing of what a function, procedure or block has set', async () => {
     const db = await open({ pool: { max: 1 }, routing: { reads: 'primary' } });
     const zone = async () => (await db.query(postgres ? 'SHOW timezone' : 'SELECT @@time_zone')).rows;
@@ -185,8 +207,33 @@ describe.each(ENGINES)('the catalog on %s', (engine) => {
     expect(texts.flatMap((sql) => plans.use(plans.get(sql)).unknownFunctions)).toEqual([]);
     await db.session(async () => {
       await db.withPrimary(() => db.query('SELECT count(*), coalesce(max(slug), slug(max(low))) FROM slugs'));
+      await db.withPrimary(() => db.query('SELECT * FROM report'));
       expect((await db.query('SELECT 1')).node).toBe('replica1');
     });
+  });
+
+  it('lets the query cache answer no call of what is random or takes a lock', async () => {
+    const db = await open();
+    await db.query(`CREATE VIEW dice AS SELECT ${postgres ? 'gen_random_uuid()' : 'UUID()'} AS id`);
+    await fixture.cluster.caughtUp();
+    await db.query('SELECT * FROM dice');
+    const runsOf = (sql) =>
+      db.session(
+        async () => {
+          let runs = 0;
+          const count = () => runs++;
+          db.on('query', count);
+          for (let time = 0; time < 2; time++) await db.query(sql);
+          db.off('query', count);
+          return runs;
+        },
+        { cache: true },
+      );
+    expect([
+      await runsOf("SELECT slug('a')"),
+      await runsOf('SELECT * FROM dice'),
+      await runsOf('SELECT take_lock()'),
+    ]).toEqual([1, 2, 2]);
   });
 
   it.runIf(!postgres)('trusts no function or view whose definition is hidden from its login', async () => {

@@ -3,13 +3,19 @@ import { WRITES } from '../../src/engines/catalog/catalog.js';
 import { CatalogReader } from '../../src/engines/catalog/catalog-reader.js';
 import { MYSQL_CATALOG } from '../../src/engines/mysql/catalog-source.js';
 
-const routine = (name, body) => ({ schema: 'app', name, kind: 'FUNCTION', access: 'NO SQL', body });
+const routine = (name, body) => ({ schema: 'app', name, kind: 'FUNCTION', access: 'NO SQL', body, bucket: '0' });
 
 /** A server whose queries are the names of the sections. */
 function setUp(rows, { versionsRunAhead = false, size = 1 } = {}) {
-  const versions = { builtins: '1', relations: '1', routines: '1', tables: '1', size };
-  const queries = { builtins: 'builtins', relations: 'relations', routines: 'routines', tables: 'tables' };
-  const source = { ...MYSQL_CATALOG, versionsRunAhead, queries, askVersions: async () => versions };
+  const versions = { builtins: '1', relations: '1', routines: new Map([[0, '1']]), tables: '1', size };
+  const queries = { builtins: 'builtins', relations: 'relations', tables: 'tables' };
+  const source = {
+    ...MYSQL_CATALOG,
+    versionsRunAhead,
+    queries,
+    routinesQuery: () => 'routines',
+    askVersions: async () => versions,
+  };
   const reader = new CatalogReader('mysql', source, []);
   const seen = { catalog: undefined };
   const read = async (failing?) => {
@@ -51,11 +57,24 @@ describe('the catalog reader', () => {
     const { versions, seen, read } = setUp(rows);
     await read();
     rows.relations = [{ schema: 'app', name: 'v', body: 'select f()' }];
-    Object.assign(versions, { relations: '2', routines: '2' });
+    Object.assign(versions, { relations: '2', routines: new Map([[0, '2']]) });
     await expect(read('routines')).rejects.toThrow('cancelled');
     expect(seen.catalog.functions.get('f') & WRITES).toBe(WRITES);
     expect(await read()).toBe('routines');
     expect(seen.catalog.relations.get('app.v') & WRITES).toBe(WRITES);
+  });
+
+  it('keeps the routines of buckets that have not changed, and drops those of an emptied one', async () => {
+    const rows = { routines: [routine('f', 'RETURN g()')] };
+    const { versions, seen, read } = setUp(rows);
+    await read();
+    rows.routines = [{ ...routine('g', 'DELETE FROM a'), bucket: '1' }];
+    versions.routines.set(1, '1');
+    await read();
+    expect(seen.catalog.functions.get('f') & WRITES).toBe(WRITES);
+    versions.routines.delete(1);
+    expect(await read()).toBe('');
+    expect([seen.catalog.functions.get('f') & WRITES, seen.catalog.functions.has('g')]).toEqual([0, false]);
   });
 
   it('follows a ring of 20,000 functions in steps, between which the event loop turns', async () => {

@@ -39,3 +39,8 @@ it('finds the names that a body uses', () => {
   const { functions, procedures, tables } = scanBody(body, 'mysql', VARIABLES);
   expect([functions, procedures, tables].map((names) => [...names].join(' '))).toEqual(['f s.g', 's.p', 'a s.b c e']);
 });
+
+it('takes no list of columns for a call', () => {
+  const body = 'WITH RECURSIVE a(n) AS (SELECT 1, f()), b(m) AS (SELECT 2) SELECT 1, g() FROM (SELECT 1) AS c(k)';
+  expect([...scanBody(body, 'mysql', VARIABLES).functions]).toEqual(['f', 'g']);
+});

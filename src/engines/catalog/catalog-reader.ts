@@ -21,10 +21,12 @@ export interface CatalogListener {
 export class CatalogReader {
   readonly #source: CatalogSource;
   readonly #replicaFunctions: ReadonlySet<string>;
-  readonly #versions = new Map<Section, { readonly version: string; readonly final: boolean }>();
+  /** By section, or by bucket of routines. */
+  readonly #versions = new Map<Section | number, { readonly version: string; readonly final: boolean }>();
   #catalog: Catalog;
   #relations: readonly Definition[] = [];
-  #routines: readonly Definition[] = [];
+  /** By bucket. Undefined until they have been read once. */
+  #routines: Map<number, Definition[]> | undefined;
   #linked = true;
 
   constructor(dialect: SqlDialect, source: CatalogSource, replicaFunctions: readonly string[]) {
@@ -40,13 +42,10 @@ export class CatalogReader {
     const versions = await source.askVersions(connection);
     const large = versions.size > SMALL_CATALOG_SIZE;
     const update = async (section: Section, take: (rows: TextRow[]) => Promise<void> | void): Promise<void> => {
-      const version = versions[section];
-      const known = this.#versions.get(section);
-      if (known?.version === version && known.final) return;
+      if (this.#has(section, versions[section])) return;
       signal.throwIfAborted();
       await take(await connection.ask(source.queries[section]));
-      const runsAhead = source.versionsRunAhead && (section === 'relations' || section === 'routines');
-      this.#versions.set(section, { version, final: !runsAhead || known?.version === version });
+      this.#noteRead(section, versions[section]);
     };
 
     await update('builtins', (rows) => {
@@ -56,15 +55,16 @@ export class CatalogReader {
       };
     });
     await update('relations', async (rows) => {
-      this.#relations = await this.#define(rows, signal, (row) => source.toRelation(row));
+      const relations: Definition[] = [];
+      await inSlices(rows, signal, (row) => relations.push(source.toRelation(row)));
+      this.#relations = relations;
+      this.#linked = false;
     });
-    if (large && !this.#versions.has('routines')) {
+    if (large && !this.#routines) {
       listener.publish(await this.#link(signal));
       listener.relationsRead();
     }
-    await update('routines', async (rows) => {
-      this.#routines = await this.#define(rows, signal, (row) => source.toRoutine(row, this.#catalog.builtins));
-    });
+    await this.#updateRoutines(connection, versions.routines, signal);
     listener.publish(await this.#link(signal));
     if (large) listener.routinesRead();
     await update('tables', async (rows) => {
@@ -73,17 +73,44 @@ export class CatalogReader {
     listener.publish(this.#catalog);
   }
 
-  async #define(rows: TextRow[], signal: AbortSignal, convert: (row: TextRow) => Definition): Promise<Definition[]> {
-    const definitions: Definition[] = [];
-    await inSlices(rows, signal, (row) => definitions.push(convert(row)));
-    this.#linked = false;
-    return definitions;
+  #has(part: Section | number, version: string): boolean {
+    const known = this.#versions.get(part);
+    return known?.version === version && known.final;
+  }
+
+  #noteRead(part: Section | number, version: string): void {
+    const runsAhead = this.#source.versionsRunAhead && part !== 'builtins' && part !== 'tables';
+    this.#versions.set(part, { version, final: !runsAhead || this.#versions.get(part)?.version === version });
+  }
+
+  async #updateRoutines(
+    connection: Connection,
+    versions: ReadonlyMap<number, string>,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const changed = [...versions].filter(([bucket, version]) => !this.#has(bucket, version));
+    const read = new Map<number, Definition[]>(changed.map(([bucket]) => [bucket, []]));
+    signal.throwIfAborted();
+    const rows = read.size > 0 ? await connection.ask(this.#source.routinesQuery([...read.keys()])) : [];
+    const { builtins } = this.#catalog;
+    await inSlices(rows, signal, (row) => read.get(Number(row.bucket))?.push(this.#source.toRoutine(row, builtins)));
+    const emptied = [...(this.#routines?.keys() ?? [])].filter((bucket) => !versions.has(bucket));
+    this.#routines = new Map([...(this.#routines ?? []), ...read]);
+    for (const [bucket, version] of changed) this.#noteRead(bucket, version);
+    for (const bucket of emptied) {
+      this.#routines.delete(bucket);
+      this.#versions.delete(bucket);
+    }
+    if (changed.length + emptied.length > 0) this.#linked = false;
   }
 
   async #link(signal: AbortSignal): Promise<Catalog> {
     if (this.#linked) return this.#catalog;
     const context = { ...this.#catalog, replicaFunctions: this.#replicaFunctions };
-    this.#catalog = { ...this.#catalog, ...(await link(this.#relations.concat(this.#routines), context, signal)) };
+    this.#catalog = {
+      ...this.#catalog,
+      ...(await link(this.#relations.concat(...(this.#routines?.values() ?? [])), context, signal)),
+    };
     this.#linked = true;
     return this.#catalog;
   }

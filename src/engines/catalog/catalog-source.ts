@@ -5,8 +5,8 @@ import { type Effects, LEAVES_STATE, NEEDS_PRIMARY, OPAQUE, type TableKeys, WRIT
 /** A routine, view, sequence or unlogged table: what it does by itself, and the names that it uses. */
 export interface Definition {
   readonly kind: 'functions' | 'procedures' | 'relations';
-  readonly schema: string;
-  readonly name: string;
+  /** Without and with its schema. */
+  readonly names: readonly [string, string];
   readonly effects: Effects;
   /** It is declared to be harmless, which covers what it calls without that being declared so too. */
   readonly vouches: boolean;
@@ -15,10 +15,12 @@ export interface Definition {
   readonly relations: readonly string[];
 }
 
-/** The parts of a catalog, each of which is read again only when it has changed. */
-export type Section = 'builtins' | 'relations' | 'routines' | 'tables';
+/** The parts of a catalog besides its routines. Each is read again only when it has changed. */
+export type Section = 'builtins' | 'relations' | 'tables';
 
 export interface CatalogVersions extends Readonly<Record<Section, string>> {
+  /** Routines are the costly part, so they are split into buckets, each with a version. An empty bucket has none. */
+  readonly routines: ReadonlyMap<number, string>;
   /** Roughly how many objects there are. */
   readonly size: number;
 }
@@ -29,6 +31,8 @@ export interface CatalogSource {
   readonly versionsRunAhead: boolean;
   /** `builtins` gives names in its first column. The rows of the others have `schema` and `name`. */
   readonly queries: Readonly<Record<Section, string>>;
+  /** Its rows have their `bucket` too. */
+  routinesQuery(buckets: readonly number[]): string;
   askVersions(connection: Connection): Promise<CatalogVersions>;
   toRelation(row: TextRow): Definition;
   toRoutine(row: TextRow, builtins: ReadonlySet<string>): Definition;
@@ -56,8 +60,7 @@ export function toDefinition(
 ): Definition {
   return {
     kind,
-    schema: String(row.schema).toLowerCase(),
-    name: String(row.name).toLowerCase(),
+    names: [String(row.name).toLowerCase(), `${row.schema}.${row.name}`.toLowerCase()],
     effects,
     vouches,
     functions: toList(uses?.functions),

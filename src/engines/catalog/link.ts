@@ -40,13 +40,15 @@ export async function link(
   const linked = byKind<Effects>();
   const users = byKind<Definition[]>();
   const grown: [kind: Definition['kind'], key: string][] = [];
+  /** What each name that is used says by itself. */
+  const named = byKind<Effects>();
+  const isListed = (name: string): boolean => context.replicaFunctions.has(name);
 
   const add = (definition: Definition, effects: Effects): void => {
-    const { kind, schema, name } = definition;
-    const qualified = `${schema}.${name}`;
-    const listed = context.replicaFunctions.has(name) || context.replicaFunctions.has(qualified);
-    const added = kind === 'functions' && listed ? trusted(effects) : effects;
-    for (const key of [name, qualified]) {
+    const { kind, names } = definition;
+    const listed = kind === 'functions' && names.some(isListed);
+    const added = listed ? trusted(effects) : effects;
+    for (const key of names) {
       const before = linked[kind].get(key) ?? 0;
       linked[kind].set(key, before | added);
       if (added & ~before & ~DEFINED) grown.push([kind, key]);
@@ -60,7 +62,8 @@ export async function link(
     for (const kind of KINDS) {
       for (const name of definition[kind]) {
         const defined = linked[kind].has(name);
-        const effects = effectsOfName(kind, name, defined, context);
+        const effects = named[kind].get(name) ?? effectsOfName(kind, name, defined, context);
+        named[kind].set(name, effects);
         if (effects) inherit(definition, effects);
         if (!defined) continue;
         const known = users[kind].get(name);
@@ -92,7 +95,7 @@ function effectsOfName(kind: Definition['kind'], name: string, defined: boolean,
   switch (effect) {
     case undefined:
       // PostgreSQL shows every function to everyone. MySQL hides those that only the definer may call.
-      return mysql && kind === 'functions' && !defined && !isBuiltin(context, name) ? OPAQUE | VOLATILE : 0;
+      return mysql && kind === 'functions' && !defined && !isBuiltin(context, name) ? OPAQUE : 0;
     case 'varies':
       return VARIES;
     case 'reads-setting':

@@ -26,7 +26,7 @@ const RELATIONS_SQL = `SELECT table_schema AS \`schema\`, table_name AS name, vi
 FROM information_schema.views WHERE table_schema NOT IN ${SYSTEM_SCHEMAS} ${ALL_ROWS}`;
 
 const ROUTINES_SQL = `SELECT routine_schema AS \`schema\`, routine_name AS name, routine_type AS kind,
-  is_deterministic AS is_deterministic, sql_data_access AS access, routine_definition AS body
+  is_deterministic AS is_deterministic, sql_data_access AS access, routine_definition AS body, 0 AS bucket
 FROM information_schema.routines
 WHERE routine_type IN ('FUNCTION', 'PROCEDURE') AND routine_schema NOT IN ${SYSTEM_SCHEMAS} ${ALL_ROWS}`;
 
@@ -41,7 +41,7 @@ async function askVersions(connection: Connection): Promise<CatalogVersions> {
   return {
     builtins: '',
     relations: countsWithout(/function|procedure/),
-    routines: countsWithout(/view|table/),
+    routines: new Map([[0, countsWithout(/view|table/)]]),
     // A view may have taken a table's name.
     tables: `${size} ${digest} ${countsWithout(/function|procedure/)}`,
     size: Number(size),
@@ -74,9 +74,9 @@ export const MYSQL_CATALOG: CatalogSource = {
   queries: {
     builtins: VARIABLES_SQL,
     relations: RELATIONS_SQL,
-    routines: ROUTINES_SQL,
     tables: `SELECT table_schema AS \`schema\`, table_name AS name ${TABLES} AND table_type <> 'VIEW' ${ALL_ROWS}`,
   },
+  routinesQuery: () => ROUTINES_SQL,
   askVersions,
   toRelation,
   toRoutine,

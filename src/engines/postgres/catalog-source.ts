@@ -29,10 +29,20 @@ const IS_TABLE = `${IS_LASTING} AND c.relkind IN ('r', 'p', 'm', 'f')`;
 const digest = (alias: string, id = 'oid'): string =>
   `concat(count(*), '/', sum(hashtext(concat(${alias}.${id}, '/', ${alias}.xmin))))`;
 
+/** By name, so that overloads are read together. */
+const BUCKET = '(hashtext(p.proname) & 255)';
+
+/** Changes when a function that a stored parse tree calls is renamed, which leaves the tree's own row as it was. */
+const calleesOf = (table: string): string => `SELECT sum(hashtext(concat(p.proname, p.pronamespace)))
+    FROM pg_catalog.pg_depend d JOIN pg_catalog.pg_proc p ON p.oid = d.refobjid
+    WHERE d.classid = 'pg_catalog.${table}'::regclass AND d.refclassid = 'pg_catalog.pg_proc'::regclass`;
+
 // A table is known by its name and keys alone, so TRUNCATE and the like change no version.
 const VERSIONS_SQL = `SELECT current_setting('server_version_num') AS builtins,
   (SELECT ${digest('n')} FROM pg_catalog.pg_namespace n WHERE nspname !~ '^pg_') AS schemas,
-  (SELECT ${digest('p')} FROM pg_catalog.pg_proc p WHERE p.oid >= ${FIRST_USER_OID}) AS routines,
+  (SELECT json_object_agg(bucket, version) FROM (SELECT ${BUCKET} AS bucket, ${digest('p')} AS version
+    FROM pg_catalog.pg_proc p WHERE p.oid >= ${FIRST_USER_OID} GROUP BY 1) AS buckets) AS routines,
+  (${calleesOf('pg_rewrite')}) AS called_by_views, (${calleesOf('pg_proc')}) AS called_by_routines,
   (SELECT concat(count(*), '/', sum(hashtext(concat(c.oid, relname, relnamespace, '/', r.xmin))))
     FROM pg_catalog.pg_class c LEFT JOIN pg_catalog.pg_rewrite r ON r.ev_class = c.oid WHERE ${IS_RELATION}) AS relations,
   (SELECT concat(count(*), '/', sum(hashtext(concat(c.oid, relname, relnamespace, relhassubclass))))
@@ -56,8 +66,9 @@ WHERE ${IS_RELATION}`;
 
 // A body in the standard's form (BEGIN ATOMIC) is kept as a tree, in a column that older servers lack.
 const ROUTINES_SQL = `SELECT n.nspname AS schema, p.proname AS name, p.provolatile AS volatility, l.lanname AS language,
-  p.prosrc AS body, pg_get_function_result(p.oid) IS NULL AS is_procedure,
-  p.proname IN (SELECT proname FROM pg_catalog.pg_proc WHERE provolatile <> 'v') AS has_harmless_namesake,
+  ${BUCKET} AS bucket, p.prosrc AS body, pg_get_function_result(p.oid) IS NULL AS is_procedure,
+  CASE WHEN p.provolatile = 'v' THEN EXISTS (SELECT FROM pg_catalog.pg_proc namesake
+    WHERE namesake.proname = p.proname AND namesake.provolatile <> 'v') END AS has_harmless_namesake,
   CASE WHEN p.prosrc = '' THEN (SELECT to_json(uses) FROM (SELECT ${usesOf('tree')}, tree ~ ':commandType [2-9]' AS writes
     FROM (SELECT to_jsonb(p) ->> 'prosqlbody' AS tree OFFSET 0) AS body) AS uses) END AS parsed
 FROM pg_catalog.pg_proc p JOIN pg_catalog.pg_namespace n ON n.oid = p.pronamespace
@@ -96,14 +107,18 @@ function toUses({ functions, tables }: ParsedUses): { functions: string[]; table
 }
 
 async function askVersions(connection: Connection): Promise<CatalogVersions> {
-  const [{ builtins, schemas, routines, relations, tables, indexes } = {}] = await connection.ask(VERSIONS_SQL);
+  const [row = {}] = await connection.ask(VERSIONS_SQL);
+  const { schemas, relations, tables } = row;
+  const buckets = Object.entries<string>(JSON.parse(row.routines ?? '{}'));
+  const counted = [relations, tables, ...buckets.map(([, version]) => version)];
   return {
-    builtins: String(builtins),
-    routines: `${schemas} ${routines}`,
-    // A view follows a function that is renamed.
-    relations: `${schemas} ${relations} ${routines}`,
-    tables: `${schemas} ${tables} ${indexes}`,
-    size: [routines, relations, tables].reduce((sum, version) => sum + Number.parseInt(String(version), 10), 0),
+    builtins: String(row.builtins),
+    relations: `${schemas} ${relations} ${row.called_by_views}`,
+    routines: new Map(
+      buckets.map(([bucket, version]) => [Number(bucket), `${schemas} ${version} ${row.called_by_routines}`]),
+    ),
+    tables: `${schemas} ${tables} ${row.indexes}`,
+    size: counted.reduce((sum, version) => sum + Number.parseInt(String(version), 10), 0),
   };
 }
 
@@ -141,7 +156,8 @@ function toKeys({ keys }: TextRow): TableKeys {
 
 export const POSTGRES_CATALOG: CatalogSource = {
   versionsRunAhead: false,
-  queries: { builtins: BUILTINS_SQL, relations: RELATIONS_SQL, routines: ROUTINES_SQL, tables: TABLES_SQL },
+  queries: { builtins: BUILTINS_SQL, relations: RELATIONS_SQL, tables: TABLES_SQL },
+  routinesQuery: (buckets) => `${ROUTINES_SQL} AND ${BUCKET} IN (${buckets.join()})`,
   askVersions,
   toRelation,
   toRoutine,

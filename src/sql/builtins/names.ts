@@ -11,8 +11,8 @@ const POSTGRES: string = `asymmetric bit both char character coalesce columns cu
   xmlforest xmlnamespaces xmlparse xmlpi xmlroot xmlserialize xmltable`;
 
 const MYSQL_SYNTAX: string = `bigint binary bit blob both cast char character columns cube datetime dec decimal distinctrow
-  double elseif enum escape float grouping high_priority int integer join leading mediumint nchar numeric nvarchar real
-  regexp return returning rlike rollup smallint sql_big_result sql_buffer_result sql_cache sql_calc_found_rows
+  do double elseif enum escape float grouping high_priority int integer join leading mediumint nchar numeric nvarchar real
+  range regexp return returning rlike rollup smallint sql_big_result sql_buffer_result sql_cache sql_calc_found_rows
   sql_no_cache sql_small_result straight_join text tinyint trailing until varbinary varchar while`;
 
 /** Of MySQL and MariaDB together. The catalog is asked first, so a stored function of the same name still counts. */

@@ -24,7 +24,9 @@ const WRITING_COMMANDS: ReadonlySet<string> = new Set(
 );
 const STATEFUL_COMMANDS: ReadonlySet<string> = new Set(words('reset discard listen prepare'));
 const LASTS_FOR_TRANSACTION: ReadonlySet<string> = new Set(words('local transaction constraints'));
-const ENDS_FROM: ReadonlySet<string> = new Set(words('; select where group order having limit into set loop then'));
+const ENDS_FROM: ReadonlySet<string> = new Set(
+  words('; select values where group order having limit into set loop then'),
+);
 const STATE_IN_TEXT: RegExp =
   /(?:^|['";$])\s*(?:set\s+(?!local\b|transaction\b|constraints\b)|reset\s|listen\s|prepare\s)|set_config|create\s+temp/i;
 /** MariaDB shows a body with the escapes of its strings removed, after which the lexer may take code for a string. */
@@ -56,6 +58,8 @@ class BodyScanner {
   private depth: number = 0;
   /** The bracket depths at which a FROM clause is open. */
   private readonly fromDepths: Set<number> = new Set();
+  /** The bracket depths at which a list of CTEs is open. */
+  private readonly withDepths: Set<number> = new Set();
   /** The bracket depths of the arguments of open `set_config` calls. */
   private readonly setConfigDepths: Set<number> = new Set();
   /** The depth of a MySQL SET statement, whose items a comma separates. */
@@ -72,7 +76,14 @@ class BodyScanner {
   scan(): BodyFacts {
     const { cursor, facts } = this;
     while (!cursor.is('<end>')) {
-      if (ENDS_FROM.has(cursor.token)) this.fromDepths.delete(this.depth);
+      if (ENDS_FROM.has(cursor.token)) {
+        this.fromDepths.delete(this.depth);
+        this.withDepths.delete(this.depth);
+      } else if (
+        cursor.is('with') &&
+        (cursor.peek(1) === 'recursive' || cursor.peek(2) === 'as' || cursor.peek(2) === '(')
+      )
+        this.withDepths.add(this.depth);
       if (cursor.isWord()) this.readWord();
       else this.readSymbol();
     }
@@ -88,6 +99,7 @@ class BodyScanner {
     if (token === '(') this.depth++;
     else if (token === ')') {
       if (this.setConfigDepths.delete(this.depth)) facts.leavesState ||= !endsWithTrue(cursor);
+      this.withDepths.delete(this.depth);
       this.fromDepths.delete(this.depth--);
     } else if (token === ';') {
       this.inRowChange = false;
@@ -110,7 +122,8 @@ class BodyScanner {
     if (namesTable && (token === 'only' || token === 'lateral')) this.tableIsDue = true;
     if (token !== '<quoted>') this.noteCommand();
     const isProcedure = cursor.peek(-1) === 'call';
-    const isSyntax = cursor.peek(1) === '(' && isSyntaxBeforeBracket(cursor, this.inRowChange);
+    const isSyntax =
+      cursor.peek(1) === '(' && (this.startsColumnList() || isSyntaxBeforeBracket(cursor, this.inRowChange));
     if (isSyntax || !(namesTable || isProcedure || cursor.peek(1) === '(' || cursor.peek(1) === '.')) {
       cursor.shift();
       return;
@@ -121,6 +134,14 @@ class BodyScanner {
       if (namesTable) facts.tables.add(name);
     } else if (name === 'set_config' || name === 'pg_catalog.set_config') this.setConfigDepths.add(this.depth + 1);
     else facts.functions.add(name);
+  }
+
+  /** At the name of a CTE or of a derived table, before the names of its columns. */
+  private startsColumnList(): boolean {
+    const before = this.cursor.peek(-1);
+    if (before === 'with') return !this.cursor.is('recursive');
+    if (before === 'as') return this.cursor.peek(-2) === ')';
+    return before === 'recursive' || (before === ',' && this.withDepths.has(this.depth));
   }
 
   private noteCommand(): void {

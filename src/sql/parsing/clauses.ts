@@ -9,9 +9,9 @@ import { holdTempTable, isInTempSchema, takePersistence, takeTable } from './tab
 const RELATIVE_TIME: RegExp = /^(?:now|today|tomorrow|yesterday)$/;
 const MAX_RELATIVE_TIME_LENGTH: number = "'yesterday'".length;
 
-const NEVER_CALLED: string = `all and any array between by case cast default distinct else except exists from group
-  having in intersect interval into is lateral like limit not on or row select set some then to union using values
-  varying when where with`;
+const NEVER_CALLED: string = `all and any array as between by case cast default distinct else except exists for from
+  group having in intersect interval into is lateral like limit not on or row select set some then to union using
+  values varying when where with`;
 const NEVER_CALLED_IN_POSTGRES: ReadonlySet<string> = new Set(words(`${NEVER_CALLED} cube offset only rollup time`));
 const NEVER_CALLED_IN_MYSQL: ReadonlySet<string> = new Set(
   words(`${NEVER_CALLED} div index key match partition value xor`),
