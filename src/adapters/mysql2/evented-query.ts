@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import type { Readable } from 'node:stream';
 import { captureScopes } from '../../base/async-context.js';
-import { toError } from '../../base/errors.js';
+import { hasCode, toError } from '../../base/errors.js';
 import type { Command } from '../../engines/command.js';
 import type { NativeClient } from '../../engines/mysql/wire.js';
 import type { Work } from '../../execution/call.js';
@@ -31,6 +31,8 @@ export class EventedQuery implements StreamingRequest {
   /** Its remaining rows are dropped. */
   #muted = false;
   #abandonedFor: Error | undefined;
+  /** A write's result waits until the write has been recorded, so that a read in its listener sees it. */
+  #header: unknown[] | undefined;
 
   /** `cancelRead` stops it on the server, unless it is a write. */
   constructor(statement: CapturedStatement, given: EventEmitter | undefined, cancelRead: (reason: Error) => void) {
@@ -70,8 +72,16 @@ export class EventedQuery implements StreamingRequest {
     try {
       const start = (binary ? native.execute : native.query) as NativeClient['query'];
       const query = start.call(native, { ...options, sql }, values);
-      query.on('fields', (fields) => this.#relay('fields', fields));
-      query.on('result', (row, index) => this.#relay('result', row, index));
+      let hasRows = false;
+      query.on('fields', (fields) => {
+        hasRows = fields !== undefined;
+        this.#relayHeader();
+        this.#relay('fields', fields);
+      });
+      query.on('result', (row, index) => {
+        if (hasRows) this.#relay('result', row, index);
+        else this.#header = [row, index];
+      });
       query.on('error', onError).on('end', () => queueMicrotask(finish));
       if (this.#demand === 'paused') this.pause();
     } catch (error) {
@@ -89,6 +99,7 @@ export class EventedQuery implements StreamingRequest {
 
   conclude(error: Error | undefined): void {
     if (this.#abandonedFor) return;
+    if (!hasCode(error, 'OUTCOME_UNKNOWN')) this.#relayHeader();
     // A stream that was destroyed has taken its listener away, and later statements report a fatal error too.
     const mayGoUnheard = this.#streamed || (error as { fatal?: boolean } | undefined)?.fatal;
     if (error && (!mayGoUnheard || this.handle.listenerCount('error') > 0)) this.handle.emit('error', error);
@@ -125,6 +136,12 @@ export class EventedQuery implements StreamingRequest {
 
   #tellAbandoned(): void {
     if (this.handle.listenerCount('error') > 0) this.handle.emit('error', this.#abandonedFor);
+  }
+
+  #relayHeader(): void {
+    const header = this.#header;
+    this.#header = undefined;
+    if (header) this.#relay('result', ...header);
   }
 
   #relay(event: string, ...args: unknown[]): void {

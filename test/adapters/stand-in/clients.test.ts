@@ -449,6 +449,19 @@ describe.each(ENGINES)('virtual clients on %s', (engine) => {
       await waitFor(async () => leasedConnections(db) === 0 && !(await isRunning('(145)')));
     });
   } else {
+    it("shows a write to a read that its 'result' listener makes", async () => {
+      const { pool } = await start();
+      await waitFor(async () => (await pool.node()) !== 'primary');
+      await Promise.all(fixture.cluster.replicas.map((replica) => replica.pauseReplay()));
+      const id = nextId();
+      const found = await new Promise((resolve) =>
+        pool.raw
+          .query(`INSERT INTO notes VALUES (${id}, 'x')`)
+          .on('result', () => resolve(pool.query(`SELECT id FROM notes WHERE id = ${id}`))),
+      );
+      expect(found).toEqual([{ id }]);
+    });
+
     it('escapes an object for the sql_mode of the connection that it is sent on', async () => {
       const { client } = await start();
       const text = "it's \\' -- ";
