@@ -5,6 +5,18 @@ import type { SettingList } from './setting-list.js';
 
 export type TextRow = Readonly<Record<string, string | null>>;
 
+/** Text is a question of the library's own, whose answer is as that of `ask`. */
+export type Step = Command | string;
+
+export interface PreludeOutcome {
+  /** Of the steps that succeeded. */
+  readonly answers: readonly unknown[];
+  /** The error is that of a step, and the command is known not to have run. */
+  readonly failed: boolean;
+}
+
+export type GuardedDone = (error: Error | undefined, answer: unknown, prelude: PreludeOutcome) => void;
+
 export interface RowCursor {
   /** The next rows; none at the end. One call at a time. */
   read(): Promise<unknown[]>;
@@ -19,7 +31,10 @@ export interface Connection {
   readonly dead: boolean;
   readonly native: unknown;
   readonly socket: Socket;
-  /** Tells the server behind the address from others. */
+  /**
+   * Tells the server behind the address from others. Behind a pooler it is that of the backend which answered last
+   * when it was asked for, and the pooler may have been pointed elsewhere since.
+   */
   readonly serverId: string;
   /** The server's id of this session; undefined behind a pooler, where it has none. */
   readonly backendId: number | undefined;
@@ -27,6 +42,8 @@ export interface Connection {
   /** Opened for a replica, so that the server refuses its writes. */
   readonly readOnly: boolean;
   readonly canPipeline: boolean;
+  /** Whether `sendAfter` takes one round trip, and behind a pooler one backend. */
+  readonly guardsInOneFlight: boolean;
   /** As of the last answer, errors included. */
   readonly inTransaction: boolean;
   /** Why it is dead. */
@@ -36,6 +53,18 @@ export interface Connection {
 
   /** Never throws. `prepare` is only for a read outside a transaction, which may be sent twice. */
   send(command: Command, done: Done, prepare?: boolean): void;
+  /**
+   * Runs `command` only if all of `before` succeed. Only while nothing runs. Outside a transaction they may all share an
+   * implicit one, so that a failed command undoes them.
+   */
+  sendAfter(before: readonly Step[], command: Command, done: GuardedDone): void;
+  /**
+   * For one statement that is about to be run without `send`, which does this itself: turns its answer into an error
+   * of the kind `unreplicated` if our cancel has ended its commit's wait for a standby.
+   */
+  confirming(done: Done): Done;
+  /** Asks anew which server answers. */
+  refreshServerId(): Promise<void>;
   /** For the library's own questions: every value is text, whatever parsers the user installed. */
   ask(sql: string): Promise<TextRow[]>;
   openCursor(command: Command): RowCursor;

@@ -13,5 +13,8 @@ export interface Endpoint {
   readonly database: string | undefined;
   /** Certificate and host name are checked unless `rejectUnauthorized` is false. Undefined leaves it to the driver. */
   readonly ssl: Readonly<ConnectionOptions> | false | undefined;
+  /** PostgreSQL's `search_path` and `TimeZone`, as the server spells them. */
+  readonly searchPath?: string | undefined;
+  readonly timeZone?: string | undefined;
   readonly driverOptions: Readonly<Record<string, unknown>>;
 }

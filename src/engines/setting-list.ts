@@ -2,6 +2,7 @@ import { ReplicatedDatabaseError } from '../base/errors.js';
 import { processWide } from '../base/process-wide.js';
 import type { SettingChange } from '../sql/statement.js';
 import type { Command } from './command.js';
+import { takeSnapshot } from './value-snapshot.js';
 
 const MAX_SETTINGS = 100;
 
@@ -11,19 +12,25 @@ export interface SessionSetting {
   readonly key: string;
 }
 
+/** The command with its values as they are now. A setting is sent again later, when the caller may have changed them. */
+export function captureValues(command: Command): Command {
+  return { ...command, values: takeSnapshot(command.values).value };
+}
+
 export function toSetting(command: Command, change: SettingChange): SessionSetting {
-  const key = JSON.stringify([command.sql, command.values], (_, value) =>
-    typeof value === 'bigint' ? `${value}n` : value,
-  );
-  // The values are sent again later, when the caller may have changed its own list.
-  const values = Array.isArray(command.values) ? [...command.values] : command.values;
-  return { command: { ...command, values }, change, key };
+  const { sql, binary, options } = command;
+  const values = takeSnapshot(command.values);
+  // These decide how mysql2 writes a value.
+  const style = [Boolean(binary), options?.timezone, options?.stringifyObjects, options?.namedPlaceholders];
+  return { command: { ...command, values: values.value }, change, key: JSON.stringify([sql, values.key, style]) };
 }
 
 /** The `SET` statements of a session or a client, in the order in which to replay them. Immutable. */
 export class SettingList {
   static readonly EMPTY: SettingList = processWide('noSettings', () => new SettingList([]));
   readonly entries: readonly SessionSetting[];
+  /** The last `concat`, which a session repeats for each of its statements. */
+  #joined: { readonly later: SettingList; readonly list: SettingList } | undefined;
 
   private constructor(entries: readonly SessionSetting[]) {
     this.entries = entries;
@@ -42,7 +49,10 @@ export class SettingList {
 
   concat(later: SettingList): SettingList {
     if (this.entries.length === 0) return later;
-    return later.entries.length === 0 ? this : new SettingList([...this.entries, ...later.entries]);
+    if (later.entries.length === 0) return this;
+    if (this.#joined?.later !== later)
+      this.#joined = { later, list: new SettingList([...this.entries, ...later.entries]) };
+    return this.#joined.list;
   }
 
   /** What a connection with `applied` still needs; undefined if it has something that this list lacks. */

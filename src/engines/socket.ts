@@ -2,19 +2,15 @@ import type { Socket } from 'node:net';
 import { untilAborted } from '../base/deadlines.js';
 import { toError } from '../base/errors.js';
 import type { Connection } from './connection.js';
-
-const GOODBYE_TIMEOUT_MS = 500;
-
-/** A peer that vanished in mid-statement is found by TCP itself after this much silence. */
-export const KEEP_ALIVE_DELAY_MS = 10_000;
+import { GOODBYE_TIMEOUT_MS } from './time-limits.js';
 
 /** The socket never keeps the process alive; calls in progress do that. It is destroyed if `logIn` fails. */
-export async function finishConnecting(
-  connection: Connection,
+export async function finishConnecting<C extends Connection>(
+  connection: C,
   socket: Partial<Socket>,
   signal: AbortSignal,
   logIn: () => Promise<void>,
-): Promise<Connection> {
+): Promise<C> {
   socket.unref?.();
   try {
     await untilAborted(logIn(), signal);

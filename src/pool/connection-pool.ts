@@ -1,23 +1,16 @@
 import { createPool, type Pool } from 'generic-pool';
+import { outsideScopes } from '../base/async-context.js';
 import { nowMs } from '../base/clock.js';
-import { ReplicatedDatabaseError, toError } from '../base/errors.js';
+import { describeError, ReplicatedDatabaseError, toError } from '../base/errors.js';
 import { type QueueEntry, WaitQueue } from '../base/wait-queue.js';
 import type { PoolLimits } from '../config/settings.js';
-import type { Borrower, Lease, Poolable } from './lease.js';
+import { ConnectFailure } from '../engines/open-connection.js';
+import { ConnectBackoff } from './connect-backoff.js';
+import type { Borrower, Poolable } from './lease.js';
+import { type Slot, SlotLease } from './slot.js';
 
 const MAX_SWEEP_INTERVAL_MS = 1000;
 const LIFETIME_JITTER = 0.2;
-
-/** What generic-pool holds. It cannot drop an idle resource or report a failed one, so a slot may be empty. */
-interface Slot<C> {
-  connection: C | undefined;
-  readonly epoch: number;
-  readonly expiresAtMs: number;
-  /** Set by the sweep, which keeps the clock off the path of a query. */
-  expired: boolean;
-  /** Undefined while it is leased. */
-  idleSinceMs: number | undefined;
-}
 
 export interface PoolCounts {
   readonly total: number;
@@ -30,6 +23,8 @@ export interface PoolCounts {
 /**
  * The connections of one node. generic-pool stores them and keeps their number; waiters stay here, where they can
  * withdraw and be told why a connect failed. It is only ever asked for what it can give without queueing.
+ *
+ * While connects fail, borrowers queue for the connections that work. With none, they are told why.
  */
 export class ConnectionPool<C extends Poolable> {
   readonly #name: string;
@@ -40,6 +35,10 @@ export class ConnectionPool<C extends Poolable> {
   readonly #filled = new Set<Slot<C>>();
   readonly #opening = new Set<AbortController>();
   readonly #closing = new Set<Promise<void>>();
+  readonly #backoff = new ConnectBackoff();
+  #retryTimer: NodeJS.Timeout | undefined;
+  /** Failed connects that no borrower has been told of, as one beside them may yet succeed. */
+  #untold = 0;
   #requested = 0;
   #leased = 0;
   #waits = 0;
@@ -67,6 +66,7 @@ export class ConnectionPool<C extends Poolable> {
 
   /** Whether a borrower would get a connection without queueing behind other work. */
   get hasRoom(): boolean {
+    if (this.#backoff.error && nowMs() < this.#backoff.untilMs) return this.#waiters.size < this.#countWorking().idle;
     return this.#waiters.size + this.#leased < this.#limits.max;
   }
 
@@ -97,19 +97,21 @@ export class ConnectionPool<C extends Poolable> {
   /** Opens connections up to `min`. Call it while the node is known to answer. */
   fill(): void {
     if (this.#closedWith || this.#limits.min === 0 || this.counts().total >= this.#limits.min) return;
+    if (nowMs() < this.#backoff.untilMs) return;
     while (this.#leased + this.#requested < this.#limits.min) this.#request();
   }
 
   /** Closes idle connections now, and the others when they come back: all, or those that `which` picks. */
   retire(which?: (connection: C) => boolean): void {
-    if (!which) this.#epoch++;
+    if (!which) this.#startEpoch();
     else for (const slot of this.#filled) slot.expired ||= which(slot.connection as C);
     this.#sweep();
+    if (!this.#closedWith) this.#serveWaiters();
   }
 
   /** Fails everything that waits or runs. The pool stays usable. */
   destroyConnections(error: Error): void {
-    this.#epoch++;
+    this.#startEpoch();
     for (const borrower of this.#waiters.drain()) borrower.refuse(error);
     for (const opening of this.#opening) opening.abort(error);
     for (const slot of [...this.#filled]) slot.connection?.destroy(error);
@@ -120,6 +122,7 @@ export class ConnectionPool<C extends Poolable> {
   async close(error: Error): Promise<void> {
     this.#closedWith = error;
     clearInterval(this.#sweeper);
+    clearTimeout(this.#retryTimer);
     this.retire();
     this.destroyConnections(error);
     for (const slot of [...this.#filled]) this.#empty(slot);
@@ -128,10 +131,13 @@ export class ConnectionPool<C extends Poolable> {
 
   timeoutError(): Error {
     const { acquireTimeoutMs, max } = this.#limits;
+    const { error } = this.#backoff;
     return new ReplicatedDatabaseError(
       'POOL_TIMEOUT',
       `No connection to ${this.#name} came free within ${acquireTimeoutMs} ms (pool.acquireTimeoutMs): ` +
-        `${this.#leased} of ${max} in use, ${this.#opening.size} connecting, ${this.waiting} more waiting`,
+        `${this.#leased} of ${max} in use, ${this.#opening.size} connecting, ${this.waiting} more waiting` +
+        (error ? `. New connections fail: ${describeError(error)}` : ''),
+      error?.cause,
     );
   }
 
@@ -141,15 +147,59 @@ export class ConnectionPool<C extends Poolable> {
     return new ReplicatedDatabaseError('POOL_FULL', message);
   }
 
+  /** The next connects may meet another server, or use another login. */
+  #startEpoch(): void {
+    this.#epoch++;
+    this.#untold = 0;
+    this.#backoff.clear();
+  }
+
   #serveWaiters(): void {
-    while (this.#requested < this.#waiters.size && this.#requested + this.#leased < this.#limits.max) this.#request();
+    const wanted = this.#backoff.error ? this.#limitWhileFailing(this.#backoff.error) : Infinity;
+    const { max } = this.#limits;
+    while (this.#requested < Math.min(wanted, this.#waiters.size) && this.#requested + this.#leased < max)
+      this.#request();
+  }
+
+  /** How many requests may be under way: one for each idle connection, and one connect when its pause is over. */
+  #limitWhileFailing(error: Error): number {
+    const { total, idle } = this.#countWorking();
+    // A node that is down or full may be back at any moment, and the cluster spaces out the calls to it.
+    if (total === 0 && !failedAs(error, 'refused')) return Infinity;
+    const pauseMs = this.#backoff.untilMs - nowMs();
+    if (pauseMs <= 0) return idle + 1;
+    if (total === 0 && this.#opening.size === 0) for (const borrower of this.#waiters.drain()) borrower.refuse(error);
+    else if (this.#waiters.size > 0) this.#retryTimer ??= outsideScopes(() => setTimeout(this.#retry, pauseMs).unref());
+    return idle;
+  }
+
+  readonly #retry = (): void => {
+    this.#retryTimer = undefined;
+    this.#serveWaiters();
+  };
+
+  #countWorking(): { total: number; idle: number } {
+    const working = [...this.#filled].filter(this.#isUsable);
+    return { total: working.length, idle: working.filter((slot) => slot.idleSinceMs !== undefined).length };
+  }
+
+  #onConnectFailed(error: Error, startedAtMs: number): void {
+    this.#backoff.failed(error, startedAtMs, nowMs());
+    if (this.#countWorking().total > 0) return;
+    this.#untold++;
+    // A connection limit turns the late ones away before those that it has let in are ready.
+    if (failedAs(error, 'busy') && this.#opening.size > 0) return;
+    for (; this.#untold > 0; this.#untold--) this.#waiters.shift()?.refuse(error);
   }
 
   #request(): void {
     this.#requested++;
     this.#store.acquire().then((slot) => {
       this.#requested--;
-      this.#dispatch(slot, this.#isUsable(slot));
+      const usable = this.#isUsable(slot);
+      this.#dispatch(slot, usable);
+      // After a failure only one connect was let through; the others may follow now.
+      if (usable) this.#serveWaiters();
     });
   }
 
@@ -178,34 +228,38 @@ export class ConnectionPool<C extends Poolable> {
   readonly #isUsable = (slot: Slot<C>): boolean =>
     slot.connection !== undefined && !slot.connection.dead && slot.epoch === this.#epoch && !slot.expired;
 
-  /** Never rejects: generic-pool would try again at once, and tell nobody. Each failure ends one wait instead. */
+  /** Never rejects: generic-pool would try again at once, and tell nobody. */
   async #createSlot(): Promise<Slot<C>> {
     const { maxLifetimeMs, idleTimeoutMs } = this.#limits;
     const epoch = this.#epoch;
     const opening = new AbortController();
     this.#opening.add(opening);
     let connection: C | undefined;
+    const startedAtMs = nowMs();
     try {
-      connection = await this.#open(opening.signal);
+      connection = await this.#open(opening.signal).finally(() => this.#opening.delete(opening));
+      this.#untold = 0;
+      this.#backoff.clear();
     } catch (error) {
-      if (!opening.signal.aborted) this.#waiters.shift()?.refuse(toError(error));
+      if (!opening.signal.aborted) this.#onConnectFailed(toError(error), startedAtMs);
     }
-    this.#opening.delete(opening);
     const expiresAtMs = nowMs() + maxLifetimeMs * (1 - LIFETIME_JITTER * Math.random());
     const slot: Slot<C> = { connection, epoch, expiresAtMs, expired: false, idleSinceMs: nowMs() };
     if (connection) this.#filled.add(slot);
     if (this.#closedWith) this.#empty(slot);
     else {
       const intervalMs = Math.min(MAX_SWEEP_INTERVAL_MS, Math.max(10, Math.min(idleTimeoutMs, maxLifetimeMs) / 4));
-      this.#sweeper ??= setInterval(() => this.#sweep(), intervalMs).unref();
+      this.#sweeper ??= outsideScopes(() => setInterval(() => this.#sweep(), intervalMs).unref());
     }
     return slot;
   }
 
   #sweep(): void {
     const atMs = nowMs();
+    this.#backoff.forgetIfOld(atMs);
     for (const slot of this.#filled) {
-      if (atMs >= slot.expiresAtMs) slot.expired = true;
+      // An old connection is better than none.
+      if (atMs >= slot.expiresAtMs && !this.#backoff.error) slot.expired = true;
       if (slot.idleSinceMs === undefined) continue;
       const surplus = atMs - slot.idleSinceMs >= this.#limits.idleTimeoutMs && this.#filled.size > this.#limits.min;
       if (surplus || !this.#isUsable(slot)) this.#empty(slot);
@@ -222,34 +276,6 @@ export class ConnectionPool<C extends Poolable> {
   }
 }
 
-class SlotLease<C> implements Lease<C> {
-  readonly connection: C;
-  #slot: Slot<C> | undefined;
-  readonly #isUsable: (slot: Slot<C>) => boolean;
-  readonly #takeBack: (slot: Slot<C>, reusable: boolean) => void;
-
-  constructor(slot: Slot<C>, isUsable: (slot: Slot<C>) => boolean, takeBack: (slot: Slot<C>, reuse: boolean) => void) {
-    this.connection = slot.connection as C;
-    this.#slot = slot;
-    this.#isUsable = isUsable;
-    this.#takeBack = takeBack;
-  }
-
-  get retired(): boolean {
-    return !this.#slot || !this.#isUsable(this.#slot);
-  }
-
-  release(): void {
-    this.#end(true);
-  }
-
-  discard(): void {
-    this.#end(false);
-  }
-
-  #end(reusable: boolean): void {
-    const slot = this.#slot;
-    this.#slot = undefined;
-    if (slot) this.#takeBack(slot, reusable);
-  }
+function failedAs(error: Error, kind: ConnectFailure['kind']): boolean {
+  return error instanceof ConnectFailure && error.kind === kind;
 }

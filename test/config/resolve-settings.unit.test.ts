@@ -212,10 +212,8 @@ describe('pasted blocks', () => {
       endpoint: { port: 5433, user: 'reader', ssl: { rejectUnauthorized: false } },
       limits: { max: 20, idleTimeoutMs: 1000, acquireTimeoutMs: 2000 },
     });
-    expect(settings.nodes[1]?.endpoint.driverOptions).toEqual({
-      application_name: 'shop',
-      options: '-c TimeZone=<+02:00>-02:00',
-    });
+    expect(settings.nodes[1]?.endpoint.driverOptions).toEqual({ application_name: 'shop' });
+    expect(settings.nodes[1]?.endpoint.timeZone).toBe('<+02:00>-02:00');
   });
 
   test('TypeORM', () => {

@@ -22,7 +22,7 @@ test.each<[string, object]>([
   ],
   [
     'postgres://db?application_name=shop&options=-c%20a%3D1&schema=x,%20y',
-    { driverOptions: { application_name: 'shop', options: '-c search_path=x,\\ y -c a=1' } },
+    { searchPath: 'x,y', driverOptions: { application_name: 'shop', options: '-c a=1' } },
   ],
 ])('%s', (url, endpoint) => expect(nodeOf(url).endpoint).toMatchObject(endpoint));
 

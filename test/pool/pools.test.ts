@@ -118,7 +118,7 @@ describe.each(ENGINES)('connections on %s', (engine) => {
     expect([told, inspect(db), JSON.stringify(db), ...shown].join()).not.toContain(secret);
   });
 
-  it('tells each caller why its connect failed, with one try for each', async () => {
+  it('tells each caller why its connect failed, and backs off', async () => {
     let tries = 0;
     const db = alone({
       onConnect: () => {
@@ -128,8 +128,69 @@ describe.each(ENGINES)('connections on %s', (engine) => {
     });
     const errors = await Promise.all(Array.from({ length: 25 }, () => failureOf(db.query('DELETE FROM notes'))));
     expect(new Set(errors.map(({ message }) => message))).toEqual(new Set(['no schema']));
-    expect(tries).toBe(25);
+    expect(tries).toBeLessThan(25);
     expect(statusOf(db, 'primary')).toMatchObject({ state: 'up', connections: { total: 0, waiting: 0 } });
+  });
+
+  it.each(['the listener', 'the password function'])('serves from open connections while %s fails', async (broken) => {
+    const { hop } = fixture.cluster.primary;
+    let failing = false;
+    let tries = 0;
+    const password = () => {
+      tries++;
+      if (failing && broken === 'the password function') throw new Error('vault is away');
+      return APP.password;
+    };
+    const db = alone({ password });
+    await (await occupy(2, (body) => db.withConnection(body)))();
+    failing = true;
+    if (broken === 'the listener') await hop.refuseNew();
+    tries = 0;
+    const write = () => db.query(`UPDATE items SET name = name WHERE id = 0`);
+    await Promise.all(Array.from({ length: 200 }, write));
+    expect(tries).toBeLessThan(30);
+    expect(statusOf(db, 'primary')).toMatchObject({ state: 'up', connections: { total: 2 } });
+    failing = false;
+    await hop.heal();
+    await (await occupy(5, (body) => db.withConnection(body)))();
+  });
+
+  it('refuses at once between tries of a refused login, and recovers by itself', async () => {
+    let password: string = APP.password;
+    let tries = 0;
+    const db = alone({
+      password: () => {
+        tries++;
+        return password;
+      },
+    });
+    await db.connect();
+    password = 'rotated';
+    for (let call = 0; call < 100; call++)
+      expect((await failureOf(db.query('DELETE FROM notes WHERE id = 0'))).message).toMatch(/password/);
+    expect(tries).toBeLessThan(30);
+    password = APP.password;
+    await waitFor(() => db.query('DELETE FROM notes WHERE id = 0').catch(() => false));
+  });
+
+  it("queues for the connections that the user's limit allows", async () => {
+    const { primary } = fixture.cluster;
+    const limit = (count) =>
+      primary.admin(
+        postgres
+          ? `ALTER ROLE app CONNECTION LIMIT ${count || -1}`
+          : `ALTER USER app WITH MAX_USER_CONNECTIONS ${count}`,
+      );
+    await waitFor(async () => (await primary.appConnections()) === 0);
+    await limit(5);
+    try {
+      const db = alone();
+      await db.connect();
+      await db.query('DELETE FROM notes WHERE id = 0');
+      await Promise.all(Array.from({ length: 60 }, () => db.query('DELETE FROM notes WHERE id = 0')));
+    } finally {
+      await limit(0);
+    }
   });
 
   it.runIf(postgres)("stops the statement after pg's own query_timeout, and blames no node", async () => {

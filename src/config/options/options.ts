@@ -67,7 +67,7 @@ export interface ConnectionOptions extends ForeignConnectionOptions {
   /** On PostgreSQL the connection's `TimeZone`; on MySQL the zone in which mysql2 reads and writes dates. */
   timezone?: OptionValue<string>;
   /** PostgreSQL's `search_path`. */
-  searchPath?: OptionValue<string>;
+  searchPath?: OptionValue<string | readonly string[]>;
   /** Passed to `pg` or `mysql2` for each connection. */
   driverOptions?: OptionValue<object>;
   pool?: OptionValue<PoolLimitOptions>;

@@ -40,7 +40,6 @@ export const CONNECTION_SPELLINGS: Spellings = {
     unix_socket: 'socketPath',
     dialectOptions: 'driverOptions',
     extra: 'driverOptions',
-    schema: 'searchPath',
     search_path: 'searchPath',
     connectionLimit: 'poolSize',
     connectTimeoutMS: 'connectTimeout',

@@ -6,6 +6,7 @@ import { listOf, optionalText, portNumber, record, text, timerMs, wholeNumber } 
 import { LIMIT_SPELLINGS, OWN_DRIVER_OPTIONS } from './foreign-spellings.js';
 import { type ConnectionValues, type Layer, type Password, readDialect } from './layer.js';
 import { readHost } from './read-host.js';
+import { readSchemas, readSearchPath } from './read-search-path.js';
 import { readTls } from './read-tls.js';
 import { readUrl } from './read-url.js';
 
@@ -15,6 +16,7 @@ export interface ConnectionFields extends Omit<ConnectionValues, 'driverOptions'
   url: Layer[];
   driverOptions: Layer[];
   sslmode: ConnectionValues['ssl'];
+  schema: string;
   poolSize: number;
   connectTimeout: number;
 }
@@ -42,7 +44,8 @@ export const CONNECTION_FIELDS: Fields<ConnectionFields> = {
   charset: optionalText,
   collation: optionalText,
   timezone: optionalText,
-  searchPath: optionalText,
+  searchPath: readSearchPath,
+  schema: readSchemas,
   ssl: readTls,
   sslmode: readTls,
   driverOptions: readDriverOptions,
@@ -68,7 +71,11 @@ function readDriverOptions(value: unknown, place: OptionPath): Layer[] {
 export function toLayers(given: Given<ConnectionFields>, place: OptionPath): Layer[] {
   const { host, port, socketPath, user, password, database, charset, collation, timezone, searchPath, ssl, pool } =
     given;
-  const shorthand = { ssl: given.sslmode, pool: { max: given.poolSize, connectTimeoutMs: given.connectTimeout } };
+  const shorthand = {
+    ssl: given.sslmode,
+    searchPath: given.schema,
+    pool: { max: given.poolSize, connectTimeoutMs: given.connectTimeout },
+  };
   return [
     ...(given.url ?? []),
     // Apart from the rest, so that a socket among the driver's options still replaces the host beside it.

@@ -15,6 +15,7 @@ import {
 } from '../validation/readers.js';
 import type { ConnectionValues } from './layer.js';
 import { readHost } from './read-host.js';
+import { readSchemas, readSearchPath } from './read-search-path.js';
 import { readPemFile, readTls } from './read-tls.js';
 
 type UrlValues = Given<ConnectionValues>;
@@ -82,8 +83,8 @@ const PARAMETERS: Readonly<Record<SqlDialect, Parameters>> = {
     ...COMMON,
     ...forDriver(text, 'application_name', 'fallback_application_name', 'options', 'client_encoding'),
     ...forDriver(wholeNumber(0), 'statement_timeout', 'lock_timeout', 'idle_in_transaction_session_timeout'),
-    schema: setting('searchPath', filledText),
-    search_path: setting('searchPath', filledText),
+    schema: setting('searchPath', readSchemas),
+    search_path: setting('searchPath', readSearchPath),
     channel_binding: nested(
       'driverOptions',
       'enableChannelBinding',

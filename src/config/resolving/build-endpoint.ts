@@ -25,6 +25,7 @@ export function buildEndpoint(dialect: SqlDialect, host: string, values: MergedV
     password: passwordSource(values.password),
     database: values.database,
     ssl: values.ssl && concealed(tlsOptions(dialect, values.ssl as ConnectionOptions)),
+    ...(dialect === 'postgres' ? { searchPath: values.searchPath, timeZone: postgresTimeZone(values.timezone) } : {}),
     driverOptions: concealed(dialect === 'postgres' ? postgresOptions(values, place) : mysqlOptions(values, place)),
   });
 }
@@ -53,20 +54,16 @@ function tlsOptions(dialect: SqlDialect, ssl: ConnectionOptions): ConnectionOpti
   return dialect === 'mysql' && ssl.checkServerIdentity === acceptAnyHostName ? { ...ssl, verifyIdentity: false } : ssl;
 }
 
-function postgresOptions(values: MergedValues, place: OptionPath): Record<string, unknown> {
-  const { charset, collation, timezone, searchPath, driverOptions = {} } = values;
+function postgresOptions(values: MergedValues, place: OptionPath): Readonly<Record<string, unknown>> {
+  const { charset, collation, driverOptions = {} } = values;
   if (charset !== undefined && !/^utf-?8$/i.test(charset)) place.at('charset').report('Must be utf8 on PostgreSQL.');
   if (collation !== undefined) place.at('collation').report('Is for MySQL only.');
-  // The server reads a bare offset with the opposite sign.
-  const zone = timezone?.replace(
-    /^([+-])(\d\d:\d\d)$/,
-    (all, sign, time) => `<${all}>${sign === '+' ? '-' : '+'}${time}`,
-  );
-  const switches = Object.entries({ search_path: searchPath, TimeZone: zone }).flatMap(([name, value]) =>
-    value === undefined ? [] : [`-c ${name}=${value.replace(/[\s\\]/g, '\\$&')}`],
-  );
-  if (switches.length === 0) return driverOptions;
-  return { ...driverOptions, options: [...switches, driverOptions.options ?? ''].join(' ').trimEnd() };
+  return driverOptions;
+}
+
+/** The server reads a bare offset with the opposite sign. */
+function postgresTimeZone(timezone: string | undefined): string | undefined {
+  return timezone?.replace(/^([+-])(\d\d:\d\d)$/, (all, sign, time) => `<${all}>${sign === '+' ? '-' : '+'}${time}`);
 }
 
 function mysqlOptions(values: MergedValues, place: OptionPath): Record<string, unknown> {

@@ -1,14 +1,14 @@
 import { isIP } from 'node:net';
 import type { ConnectionOptions } from 'mysql2';
 import { untilAborted } from '../../base/deadlines.js';
-import type { Connection } from '../connection.js';
 import type { ConnectRequest } from '../engine.js';
-import { finishConnecting, KEEP_ALIVE_DELAY_MS, onFirstByte } from '../socket.js';
+import { finishConnecting, onFirstByte } from '../socket.js';
+import { KEEP_ALIVE_DELAY_MS } from '../time-limits.js';
 import { MySqlConnection } from './connection.js';
 import type { Driver } from './load-driver.js';
 import type { NativeClient } from './wire.js';
 
-export function connect(driver: Driver, request: ConnectRequest): Promise<Connection> {
+export function connect(driver: Driver, request: ConnectRequest): Promise<MySqlConnection> {
   const { endpoint, password, readOnly, signal, label, onGreeting } = request;
   const { host, port, socketPath, user, database, ssl, driverOptions } = endpoint;
   const config = {
@@ -29,7 +29,7 @@ export function connect(driver: Driver, request: ConnectRequest): Promise<Connec
   if (onGreeting) onFirstByte(client.stream, onGreeting);
   // mysql2 gives TLS no name for an address, and Node would then check the certificate against "localhost".
   if (ssl && isIP(host)) Object.assign(client.stream, { _host: host });
-  const connection = new MySqlConnection(client, readOnly, async (signal) =>
+  const connection = new MySqlConnection(client, readOnly, `${socketPath ?? host}:${port}`, async (signal) =>
     connect(driver, { endpoint, password: await untilAborted(endpoint.password(), signal), readOnly: false, signal }),
   );
   return finishConnecting(connection, client.stream, signal, async () => {

@@ -6,6 +6,7 @@ import { connect } from './connect.js';
 import { diagnoseConnect } from './connect-errors.js';
 import { MySqlInspector } from './inspector.js';
 import { loadDriver } from './load-driver.js';
+import { isSeveral } from './wire.js';
 
 export function createMySqlEngine(): Engine {
   const driver = loadDriver();
@@ -36,9 +37,7 @@ export function createMySqlEngine(): Engine {
 
 function toResults(answer: unknown, node: string): QueryResult[] {
   const [result, fields] = answer as [unknown, unknown[] | undefined];
-  // For several results mysql2 gives a list of field lists, with a gap for each that has no rows.
-  const several = fields !== undefined && (fields[0] === undefined || Array.isArray(fields[0]));
-  if (!several) return [toResult(result, fields, node)];
+  if (!isSeveral(fields)) return [toResult(result, fields, node)];
   return (result as unknown[]).map((each, index) => toResult(each, fields[index], node));
 }
 

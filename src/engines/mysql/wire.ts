@@ -21,3 +21,14 @@ export interface NativeClient extends EventEmitter {
 }
 
 export const STATUS_IN_TRANSACTION = 1;
+
+/** For several results mysql2 gives a list of field lists, with a gap for each that has no rows. */
+export function isSeveral(fields: unknown): fields is unknown[] {
+  return Array.isArray(fields) && (fields[0] === undefined || Array.isArray(fields[0]));
+}
+
+/** The server's status in the last result that shows one. Rows show none, but a CALL always ends with one that does. */
+export function statusAfter(result: unknown, fields: unknown): number | undefined {
+  const last = isSeveral(fields) ? (result as unknown[]).findLast((each) => !Array.isArray(each)) : result;
+  return (last as { serverStatus?: number } | undefined)?.serverStatus;
+}

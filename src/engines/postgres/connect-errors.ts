@@ -19,3 +19,8 @@ export function diagnoseConnect(error: Error): ReturnType<Engine['diagnoseConnec
   if (state !== undefined) return /^(57|08)/.test(state) ? 'lost' : 'refused';
   return isNetworkError(error) || /^Connection terminated|^timeout expired/.test(error.message) ? 'lost' : 'refused';
 }
+
+/** PgBouncer's words, before and after it learned to read `options`; RDS Proxy's. */
+export function refusesStartupOptions(error: Error): boolean {
+  return sqlState(error) !== undefined && /unsupported startup parameter|command-line options/i.test(error.message);
+}

@@ -9,6 +9,7 @@ import { loadDriver } from './load-driver.js';
 
 export function createPostgresEngine(): Engine {
   const driver = loadDriver();
+  const withoutOptions = new Set<string>();
   let serverVersion: string | undefined;
   return {
     dialect: 'postgres',
@@ -18,7 +19,7 @@ export function createPostgresEngine(): Engine {
       return serverVersion;
     },
     async connect(request: ConnectRequest): Promise<Connection> {
-      const connection = await connect(driver, request);
+      const connection = await connect(driver, request, withoutOptions);
       serverVersion = connection.serverVersion;
       return connection;
     },
