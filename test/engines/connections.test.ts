@@ -74,17 +74,14 @@ describe.each(ENGINES)('a connection to %s', (engine) => {
   });
 
   it.runIf(!postgres)("leaves alone a stranger who has its thread's id after a restart", async () => {
-    await primary().kill();
-    await primary().start();
-    for (let spare = 0; spare < 10; spare++) await open(primary().port);
     const old = await open(primary().port);
     // Start times have whole seconds.
     await waitFor(async () => Number((await old.ask("SHOW STATUS LIKE 'Uptime'"))[0].Value) > 0);
     await primary().kill();
     await primary().start();
-    let stranger = await open(primary().port);
-    while (stranger.backendId < old.backendId) stranger = await open(primary().port);
-    expect(stranger.backendId).toBe(old.backendId);
+    const stranger = await open(primary().port);
+    // As if the server had given out the same id again.
+    old.native.threadId = stranger.backendId;
     void send(stranger, 'SELECT SLEEP(23)');
     await waitFor(() => runs('(23)'));
     expect(await old.cancel(soon())).toBe(true);
@@ -170,6 +167,21 @@ describe.each(ENGINES)('a connection to %s', (engine) => {
 
     const duplicate = await sendAfter(connection, ['BEGIN'], ...write(id));
     expect([duplicate.failed, duplicate.error.message]).toEqual([false, expect.stringMatching(/duplicate/i)]);
+  });
+
+  it.runIf(postgres)('ends the implicit transaction that steps share with their command', async () => {
+    const connection = await open(primary().port);
+    const id = nextId();
+    const step = "SELECT set_config('app.tenant', 'a', true)";
+    await sendAfter(connection, [step], `INSERT INTO notes VALUES (${id}, current_setting('app.tenant'))`);
+    expect([connection.inTransaction, await stored(id)]).toEqual([false, true]);
+    for (const sql of ['SELECT 1 / 0', 'COPY notes FROM STDIN', "SELECT 'copy'::int"]) {
+      expect(await sendAfter(connection, [step], sql)).toMatchObject({ failed: false, error: { severity: 'ERROR' } });
+      expect([connection.inTransaction, await connection.ask('SELECT 1 AS n')]).toEqual([false, [{ n: '1' }]]);
+    }
+    expect((await sendAfter(connection, ['SELECT 1 / 0'], 'COPY notes FROM STDIN')).failed).toBe(true);
+    expect((await sendAfter(connection, [step], "SELECT 'copy' AS word")).answer.rows).toEqual([{ word: 'copy' }]);
+    expect(connection.inTransaction).toBe(false);
   });
 
   it.runIf(postgres)('runs nothing behind a step whose value cannot be sent', async () => {

@@ -5,7 +5,14 @@ import { expect, it } from 'vitest';
 import { captureValues, toSetting } from '../../src/engines/setting-list.js';
 
 const settingOf = (value) => toSetting({ sql: 'SET @t = ?', values: [value] }, { names: ['@t'], relative: false });
-const sent = (value) => [mysql.escape(value), prepareValue(value)];
+const sent = (value) =>
+  [mysql.escape, prepareValue].map((convert) => {
+    try {
+      return JSON.stringify(convert(value));
+    } catch (error) {
+      return error.message;
+    }
+  });
 
 class Tenant {
   #id;
@@ -38,7 +45,7 @@ it.each([
   expect(settingOf(one).key).not.toBe(settingOf(other).key);
   expect(settingOf(one).key).toBe(settingOf(one).key);
   expect(settingOf(captureValues({ sql: '', values: [one] }).values[0]).key).toBe(settingOf(one).key);
-  expect(mysql.escape(settingOf(one).command.values[0])).toBe(mysql.escape(one));
+  expect(sent(settingOf(one).command.values[0])).toEqual(sent(one));
 });
 
 it.each([

@@ -46,6 +46,7 @@ export class MySqlConnection implements CancelTarget {
   #guarded: boolean;
   #pipelined = false;
   #defaultRole: string | undefined;
+  #ignoresSpace: boolean | undefined;
   /** From the last OK packet, for a mysql2 that does not keep it. */
   #lastStatus = 0;
 
@@ -97,6 +98,11 @@ export class MySqlConnection implements CancelTarget {
     this.#defaultRole ??= role;
     // MariaDB keeps a role through a reset.
     if (role !== this.#defaultRole) await this.ask(`SET ROLE ${this.#defaultRole}`);
+    // The handshake asks for this mode, and a reset forgets that.
+    const modes = row.mode?.split(',') ?? [];
+    this.#ignoresSpace ??= modes.includes('IGNORE_SPACE');
+    if (this.#ignoresSpace && !modes.includes('IGNORE_SPACE'))
+      await this.ask("SET sql_mode = CONCAT_WS(',', NULLIF(@@sql_mode, ''), 'IGNORE_SPACE')");
     // Where it is off for the whole server, a pooled write would never be committed.
     if (row.autocommit === '0') await this.ask('SET autocommit = 1');
     await this.#guard();

@@ -5,6 +5,7 @@ export const SERVER_ID_COLUMN = "CONCAT_WS('/', @@server_id, @@hostname, @@port)
 const COLUMNS = [
   SERVER_ID_COLUMN,
   '@@autocommit AS autocommit',
+  '@@sql_mode AS mode',
   'CONNECTION_ID() AS thread',
   // Its upper bits are the time at which the server started.
   'UUID_SHORT() >> 24 AS run /*M! , CURRENT_ROLE() AS role */',

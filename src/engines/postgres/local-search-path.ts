@@ -39,8 +39,10 @@ export function keepSearchPath(wire: Wire, prelude: Prelude, searchPath: string)
   const { query, parse, bind } = wire;
   let parsed = false;
   wire.query = (text): void => {
+    wire.stream.cork?.();
     before(text);
     query.call(wire, text);
+    wire.stream.uncork?.();
   };
   wire.parse = (statement): void => {
     before(statement.text);

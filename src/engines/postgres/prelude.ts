@@ -26,7 +26,11 @@ export class Prelude {
   readonly #wire: Wire;
   readonly #withoutSync: Wire;
   readonly #unanswered: DrivenQuery[] = [];
-  #beforeSimpleQuery = false;
+  /**
+   * Set while a simple query follows. It brings no Sync, without which PostgreSQL 18 leaves the prelude's transaction
+   * open. So one is added, and the first of the two ReadyForQuery is dropped.
+   */
+  #addedSync: 'sent' | 'due' | undefined;
 
   constructor(driver: Driver, wire: Wire) {
     this.#driver = driver;
@@ -34,10 +38,13 @@ export class Prelude {
     this.#withoutSync = Object.assign(Object.create(wire), { sync(): void {} });
     const { emit, query } = wire;
     wire.emit = (event: string, message: unknown, ...rest: unknown[]): boolean =>
-      (this.#unanswered.length > 0 && this.#take(event, message)) || emit.call(wire, event, message, ...rest);
+      this.#take(event, message) || emit.call(wire, event, message, ...rest);
     wire.query = (text): void => {
-      this.#beforeSimpleQuery = this.#unanswered.length > 0;
       query.call(wire, text);
+      if (this.#unanswered.length === 0) return;
+      // The server ignores a Sync that arrives while it waits for the rows of a COPY.
+      this.#addedSync = /\bcopy\b/i.test(text) ? 'due' : 'sent';
+      if (this.#addedSync === 'sent') wire.sync();
     };
   }
 
@@ -48,7 +55,7 @@ export class Prelude {
       if (error) unsendable = error;
       else onAnswer?.(answer);
     }) as unknown as DrivenQuery;
-    this.failed = this.#beforeSimpleQuery = false;
+    this.failed = false;
     query.prepare(this.#withoutSync);
     if (!unsendable) this.#unanswered.push(query);
     return unsendable;
@@ -56,7 +63,8 @@ export class Prelude {
 
   /** Whether the message was the prelude's. */
   #take(event: string, message: unknown): boolean {
-    const query = this.#unanswered[0] as DrivenQuery;
+    const query = this.#unanswered[0];
+    if (!query) return event === 'readyForQuery' && this.#endSimpleQuery();
     switch (event) {
       case 'parseComplete':
       case 'bindComplete':
@@ -77,13 +85,19 @@ export class Prelude {
       case 'errorMessage':
         this.#unanswered.length = 0;
         this.failed = true;
-        this.skippedSimpleQuery = this.#beforeSimpleQuery;
-        // A simple query brings no Sync. One sent with it would be answered a second time when all goes well.
-        if (this.#beforeSimpleQuery) this.#wire.sync();
+        this.skippedSimpleQuery = this.#endSimpleQuery();
         return false;
       default:
         return false;
     }
+  }
+
+  /** Whether there was one. */
+  #endSimpleQuery(): boolean {
+    const added = this.#addedSync;
+    this.#addedSync = undefined;
+    if (added === 'due') this.#wire.sync();
+    return added !== undefined;
   }
 }
 
