@@ -42,7 +42,7 @@ export interface Connection {
   /** Opened for a replica, so that the server refuses its writes. */
   readonly readOnly: boolean;
   readonly canPipeline: boolean;
-  /** Whether `sendAfter` takes one round trip, and behind a pooler one backend. */
+  /** Whether `sendAfter` takes one round trip, and behind a pooler one backend, for texts of one statement. */
   readonly guardsInOneFlight: boolean;
   /** As of the last answer, errors included. */
   readonly inTransaction: boolean;

@@ -147,20 +147,19 @@ describe.each(ENGINES)('a connection to %s', (engine) => {
     ['values', (id) => [`INSERT INTO notes VALUES (${postgres ? '$1' : '?'}, '')`, [id]]],
     ['no values', (id) => [`INSERT INTO notes VALUES (${id}, '')`]],
     ['several statements', (id) => [`SELECT 1; INSERT INTO notes VALUES (${id}, ''); SELECT 2`]],
-  ])('runs a write with %s behind BEGIN, and never behind one that failed', async (_, write) => {
-    // A real BEGIN that fails: PostgreSQL's inside a statement's snapshot, MySQL's on its syntax.
-    const failing = postgres ? ['SELECT 1', 'BEGIN ISOLATION LEVEL SERIALIZABLE'] : ['BEGIN READ NOTHING'];
+  ])('runs a write with %s behind BEGIN, and never behind one that failed', async (kind, write) => {
+    const failing = ['BEGIN READ NOTHING'];
     const connection = await open(primary().port, postgres ? {} : { driverOptions: { multipleStatements: true } });
     const id = nextId();
     const refused = await sendAfter(connection, failing, ...write(id));
-    expect([refused.failed, refused.error.code]).toEqual([true, postgres ? '25001' : 'ER_PARSE_ERROR']);
+    expect([refused.failed, refused.error.code]).toEqual([true, postgres ? '42601' : 'ER_PARSE_ERROR']);
     expect(await connection.ask('ROLLBACK')).toEqual([]);
     expect(await stored(id)).toBe(false);
 
     const sent = sendAfter(connection, ['BEGIN', 'SELECT 7 AS n'], ...write(id));
     const written = connection.socket.bytesWritten;
     expect(await sent).toMatchObject({ error: undefined, failed: false, answers: [[], [{ n: '7' }]] });
-    expect(connection.socket.bytesWritten === written).toBe(connection.guardsInOneFlight);
+    expect(connection.socket.bytesWritten === written).toBe(postgres && kind !== 'several statements');
     expect([connection.inTransaction, await stored(id)]).toEqual([true, false]);
     await send(connection, 'COMMIT');
     expect(await stored(id)).toBe(true);
@@ -175,6 +174,14 @@ describe.each(ENGINES)('a connection to %s', (engine) => {
     const step = "SELECT set_config('app.tenant', 'a', true)";
     await sendAfter(connection, [step], `INSERT INTO notes VALUES (${id}, current_setting('app.tenant'))`);
     expect([connection.inTransaction, await stored(id)]).toEqual([false, true]);
+    // A BEGIN that is parsed, and fails as it runs.
+    const late = await sendAfter(
+      connection,
+      [step, 'BEGIN ISOLATION LEVEL SERIALIZABLE'],
+      `DELETE FROM notes WHERE id = ${id}`,
+    );
+    await connection.ask('ROLLBACK');
+    expect([late.failed, late.error.code, await stored(id)]).toEqual([true, '25001', true]);
     for (const sql of ['SELECT 1 / 0', 'COPY notes FROM STDIN', "SELECT 'copy'::int"]) {
       expect(await sendAfter(connection, [step], sql)).toMatchObject({ failed: false, error: { severity: 'ERROR' } });
       expect([connection.inTransaction, await connection.ask('SELECT 1 AS n')]).toEqual([false, [{ n: '1' }]]);

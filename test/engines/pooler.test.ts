@@ -49,7 +49,10 @@ describe('behind PgBouncer in transaction mode', () => {
         ];
         for await (const row of db.stream(WHERE)) seen.push([row]);
         expect(seen).toEqual(Array(6).fill([{ name }]));
-        expect((await failureOf(db.query('SELECT 1 / 0'))).code).toBe('22012');
+        expect(await failureOf(db.query('SELECT 1 +'))).toMatchObject({ code: '42601', position: '11' });
+        const id = nextId();
+        await db.query(`INSERT INTO public.notes SELECT ${id}, name FROM place`);
+        expect(await fixture.cluster.primary.admin(`SELECT 1 FROM notes WHERE id = ${id}`)).toHaveLength(1);
         expect((await db.query('SELECT to_timestamp(0)::text AS at')).rows).toEqual([{ at: `1970-01-01 ${time}` }]);
       };
       await Promise.all([...clients, ...clients, ...clients].map(use));

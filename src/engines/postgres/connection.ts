@@ -27,7 +27,7 @@ import { diagnose, isDriverTimeout, sqlState } from './errors.js';
 import { hasSearchPath, introduce, READ_ONLY_GUARD, SERVER_ID_COLUMN, selectIfKnown } from './introduction.js';
 import type { Driver } from './load-driver.js';
 import { keepSearchPath } from './local-search-path.js';
-import { canFollowPrelude, fitsPrelude, Prelude } from './prelude.js';
+import { fitsFlight, Prelude } from './prelude.js';
 import { PreparedStatements } from './prepared-statements.js';
 import type { NativeClient } from './wire.js';
 
@@ -119,7 +119,7 @@ export class PostgresConnection implements Connection {
 
   sendAfter(before: readonly Step[], command: Command, done: GuardedDone): void {
     const steps = before.map((step) => (typeof step === 'string' ? toQuestion(step) : step));
-    if (this.dead || !steps.every(fitsPrelude) || !canFollowPrelude(command)) {
+    if (this.dead || !steps.every(fitsFlight) || !fitsFlight(command)) {
       void sendInTurn(this, before, command, done);
       return;
     }
@@ -134,7 +134,7 @@ export class PostgresConnection implements Connection {
     for (const step of steps) unsendable ??= prelude.write(step, keep);
     // An empty query ends what has been written. A pooler's own error, which is fatal, says nothing of what has run.
     this.send(unsendable ? toQuestion('') : command, (error, answer) => {
-      const failed = unsendable !== undefined || (prelude.failed && (!this.dead || error === this.#givenUpFor));
+      const failed = unsendable !== undefined || (prelude.failed && !this.dead);
       done(unsendable ?? error, failed ? undefined : answer, { answers, failed });
     });
     socket.uncork?.();
@@ -270,10 +270,8 @@ export class PostgresConnection implements Connection {
   /** pg reports an error before the server has said whether the connection, and its transaction, live on. */
   #whenReady(error: Error, then: () => void): void {
     if (this.dead) queueMicrotask(then);
-    else if (sqlState(error) !== undefined) {
-      const poolerWaits = this.#prelude?.skippedSimpleQuery && this.backendId === undefined;
-      this.#onReady = poolerWaits ? (): void => this.#giveUp(error, then) : then;
-    } else if (isDriverTimeout(error) && !this.readOnly) {
+    else if (sqlState(error) !== undefined) this.#onReady = then;
+    else if (isDriverTimeout(error) && !this.readOnly) {
       // Only the server's answer to the cancel shows whether it was a commit that waited.
       const cancelled = this.cancel(AbortSignal.timeout(DRIVER_TIMEOUT_CANCEL_MS));
       void cancelled.then(() => this.#giveUp(error, then));

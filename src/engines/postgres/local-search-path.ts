@@ -23,26 +23,38 @@ export function keepSearchPath(wire: Wire, prelude: Prelude, searchPath: string)
   let state: 'idle' | 'begun' | 'set' = 'idle';
   let writing = false;
 
-  const before = (text: string): void => {
-    if (writing) return;
-    const opensBlock = OPENS_BLOCK.test(text);
-    if (opensBlock && !/;\s*\S/.test(text)) state = 'begun';
-    else if (state !== 'set' && !NEEDS_NO_PATH.test(text)) {
-      writing = true;
-      // A SELECT would fix the isolation level, and SET LOCAL draws a warning outside a block.
-      prelude.write(state === 'begun' || opensBlock ? inBlock : outside);
-      writing = false;
-      state = 'set';
+  /** By how much the positions in the running query's errors are off. */
+  let shift = 0;
+
+  const needsPath = (text: string): boolean => {
+    if (writing) return false;
+    if (OPENS_BLOCK.test(text) && !/;\s*\S/.test(text)) {
+      state = 'begun';
+      return false;
     }
+    return state !== 'set' && !NEEDS_NO_PATH.test(text);
+  };
+  const before = (text: string): void => {
+    if (!needsPath(text)) return;
+    writing = true;
+    // A SELECT would fix the isolation level, and SET LOCAL draws a warning outside a block.
+    prelude.write(state === 'begun' ? inBlock : outside);
+    writing = false;
+    state = 'set';
   };
 
   const { query, parse, bind } = wire;
   let parsed = false;
   wire.query = (text): void => {
-    wire.stream.cork?.();
-    before(text);
-    query.call(wire, text);
-    wire.stream.uncork?.();
+    // Behind a prelude it comes back as a Parse.
+    if (prelude.waiting || !needsPath(text)) {
+      query.call(wire, text);
+      return;
+    }
+    state = 'set';
+    shift = inBlock.sql.length + 1;
+    query.call(wire, `${inBlock.sql};${text}`);
+    prelude.dropNextAnswer();
   };
   wire.parse = (statement): void => {
     before(statement.text);
@@ -56,6 +68,10 @@ export function keepSearchPath(wire: Wire, prelude: Prelude, searchPath: string)
   };
   wire.prependListener('readyForQuery', ({ status }: { status: string }) => {
     if (status === 'I') state = 'idle';
+    shift = 0;
+  });
+  wire.prependListener('errorMessage', (error: { position?: string }) => {
+    if (error.position) error.position = String(Number(error.position) - shift);
   });
 }
 

@@ -1,3 +1,4 @@
+import { ignore } from '../../base/deadlines.js';
 import type { Command } from '../command.js';
 import { createQuery } from './create-query.js';
 import type { Driver } from './load-driver.js';
@@ -20,17 +21,10 @@ interface DrivenQuery {
 export class Prelude {
   /** The last error on the connection was that of a statement of the prelude. */
   failed = false;
-  /** The server has skipped a simple query, for whose answer a pooler goes on waiting. */
-  skippedSimpleQuery = false;
   readonly #driver: Driver;
   readonly #wire: Wire;
   readonly #withoutSync: Wire;
   readonly #unanswered: DrivenQuery[] = [];
-  /**
-   * Set while a simple query follows. It brings no Sync, without which PostgreSQL 18 leaves the prelude's transaction
-   * open. So one is added, and the first of the two ReadyForQuery is dropped.
-   */
-  #addedSync: 'sent' | 'due' | undefined;
 
   constructor(driver: Driver, wire: Wire) {
     this.#driver = driver;
@@ -40,12 +34,27 @@ export class Prelude {
     wire.emit = (event: string, message: unknown, ...rest: unknown[]): boolean =>
       this.#take(event, message) || emit.call(wire, event, message, ...rest);
     wire.query = (text): void => {
-      query.call(wire, text);
-      if (this.#unanswered.length === 0) return;
-      // The server ignores a Sync that arrives while it waits for the rows of a COPY.
-      this.#addedSync = /\bcopy\b/i.test(text) ? 'due' : 'sent';
-      if (this.#addedSync === 'sent') wire.sync();
+      if (!this.waiting) {
+        query.call(wire, text);
+        return;
+      }
+      // Behind a prelude, PostgreSQL 18 answers a simple query and never commits it. So it goes as an extended one.
+      wire.parse({ text });
+      wire.bind({});
+      wire.describe({ type: 'P', name: '' });
+      wire.execute({ portal: '', rows: 0 });
+      wire.sync();
     };
+  }
+
+  /** Something has been written whose answer is still to come. */
+  get waiting(): boolean {
+    return this.#unanswered.length > 0;
+  }
+
+  /** For a statement that was put in front of the text of a simple query. */
+  dropNextAnswer(): void {
+    this.#unanswered.push(createQuery(this.#driver, { sql: '', values: undefined }, ignore) as unknown as DrivenQuery);
   }
 
   /** Returns the error, if a value cannot be serialised; the statement is then not run. */
@@ -64,7 +73,7 @@ export class Prelude {
   /** Whether the message was the prelude's. */
   #take(event: string, message: unknown): boolean {
     const query = this.#unanswered[0];
-    if (!query) return event === 'readyForQuery' && this.#endSimpleQuery();
+    if (!query) return false;
     switch (event) {
       case 'parseComplete':
       case 'bindComplete':
@@ -85,27 +94,15 @@ export class Prelude {
       case 'errorMessage':
         this.#unanswered.length = 0;
         this.failed = true;
-        this.skippedSimpleQuery = this.#endSimpleQuery();
         return false;
       default:
         return false;
     }
   }
-
-  /** Whether there was one. */
-  #endSimpleQuery(): boolean {
-    const added = this.#addedSync;
-    this.#addedSync = undefined;
-    if (added === 'due') this.#wire.sync();
-    return added !== undefined;
-  }
 }
 
-/** One statement with a list of values, and none of the options with which pg may refuse it unsent or page it. */
-export function fitsPrelude({ sql, values, options }: Command): boolean {
-  return canFollowPrelude({ sql, values, options }) && !/;\s*\S/.test(sql);
-}
-
-export function canFollowPrelude({ values, options }: Command): boolean {
-  return (!values || Array.isArray(values)) && !options?.name && !options?.rows;
+/** One statement, with none of the options with which pg may refuse it unsent or page it. A COPY would eat the Sync. */
+export function fitsFlight({ sql, values, options }: Command): boolean {
+  if (options?.name || options?.rows || (values && !Array.isArray(values))) return false;
+  return (Array.isArray(values) && values.length > 0) || !/;\s*\S|\bstdin\b/i.test(sql);
 }

@@ -13,6 +13,7 @@ export interface Wire extends EventEmitter {
   query(text: string): void;
   parse(statement: { text: string }): void;
   bind(portal: { statement?: string | undefined }): void;
+  describe(target: { type: 'S' | 'P'; name: string }): void;
   close(target: { type: 'S' | 'P'; name: string }): void;
   execute(request: { portal: string; rows: number }): void;
   flush(): void;
