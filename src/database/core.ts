@@ -35,6 +35,7 @@ export class Core implements Services {
   readonly activeCalls: ActiveCalls;
   readonly events: EventPublisher;
   readonly recorder: Recorder;
+  readonly causalReads: CausalReads;
   readonly membership: Membership;
   readonly executor: Executor;
   readonly lifecycle: Lifecycle;
@@ -56,8 +57,8 @@ export class Core implements Services {
     this.activeCalls = new ActiveCalls(() => this.executor.watchdog.check());
     this.#catalog = new CatalogRefresher(this.cluster, this.plans, settings.logger);
     this.recorder = new Recorder(this.cluster, this.#catalog, this.events, { dialect, database: name });
-    const causalReads = new CausalReads(this.cluster, consistency.waitMs);
-    this.executor = new Executor(this, causalReads, (pool) => {
+    this.causalReads = new CausalReads(this.cluster, consistency);
+    this.executor = new Executor(this, (pool) => {
       const { algorithm } = settings.pools.get(pool) as PoolSettings;
       const rotation = algorithm === 'round-robin' ? this.#fleet?.rotations.join(pool) : undefined;
       return createScheduler(algorithm, { random: Math.random, rotation });
@@ -76,7 +77,7 @@ export class Core implements Services {
     });
     this.sessionHost = createSessionHost(
       settings,
-      causalReads,
+      this.causalReads,
       this.activeCalls,
       this.#fleet?.marks ?? new MemoryMarkStore(),
     );

@@ -4,40 +4,45 @@ import type { IndexedSet } from '../base/indexed-set.js';
 import { type CallerContext, captureCaller } from '../base/tracing.js';
 import type { QueueEntry } from '../base/wait-queue.js';
 import type { Node } from '../cluster/node/node.js';
-import type { Command, Done } from '../engines/command.js';
+import type { Done } from '../engines/command.js';
 import type { Connection } from '../engines/connection.js';
 import { ConnectFailure } from '../engines/open-connection.js';
+import type { SettingList } from '../engines/setting-list.js';
 import type { Borrower, Lease } from '../pool/lease.js';
 import type { LeasedConnection } from '../pool/leased-connection.js';
 import type { NodePool } from '../pool/node-pool.js';
 import type { PipelinedRead } from '../pool/pipeline/pipelined-connection.js';
+import type { SettingSteps } from '../pool/setting-steps.js';
 import { type AttemptFailure, isDeath } from '../routing/retry-rule.js';
 import type { SpeedProfile } from '../routing/speed-profile.js';
+import type { RequiredWrites } from '../session/required-writes.js';
 import type { Call, Work } from './call.js';
+import { Exchange, Unproven } from './exchange.js';
 import { afterFailure, type Failure, type RetryHistory } from './retry-history.js';
-
-const RUNS_TO_PREPARE = 2;
+import type { Services } from './services.js';
 
 export interface AttemptHost {
-  readonly prepare: boolean;
-  readonly pipeline: boolean;
+  readonly services: Services;
   /** Those that have not settled. */
   readonly attempts: IndexedSet<Attempt>;
-  /** The command as it is sent to this node. */
-  commandFor(call: Call, node: Node): Command;
   /** False if the connection leads elsewhere than the node was picked for. */
   fits(call: Call, node: Node, connection: Connection): boolean;
-  /** Keeps the process alive until `work` has ended. */
-  finishBeforeExit(work: Promise<void>): void;
 }
 
 /**
  * What the connection is for.
  * - `statement`: the call's statement; then it goes back to the pool.
  * - `stream`: the call's statement; then the caller keeps it.
- * - `hold`: something that commits nothing, such as BEGIN; then the caller keeps it.
+ * - `hold`: something that commits nothing, or nothing at all; then the caller keeps it.
+ * - `begin`: a BEGIN that was put off, perhaps with a read behind it; then the caller goes on keeping it.
  */
-export type Purpose = 'statement' | 'stream' | 'hold';
+export type Purpose = 'statement' | 'stream' | 'hold' | 'begin';
+
+export interface AttemptRequest {
+  readonly purpose: Purpose;
+  readonly work: Work | undefined;
+  readonly required: RequiredWrites | undefined;
+}
 
 /**
  * One try of one call on one node: lease, run, give back. It is written with callbacks because it runs for every
@@ -51,6 +56,9 @@ export class Attempt implements Borrower<Connection>, PipelinedRead {
   /** It must never be sent twice. Only a replica's refusal can vouch for a statement that is not known to be a read. */
   readonly write: boolean;
   readonly startedAtAwakeMs: number;
+  readonly exchange: Exchange;
+  /** Its time tells of the statement and the node, and of nothing else. */
+  readonly timed: boolean;
   /** The statement may have reached the server. */
   sent = false;
   sentAtAwakeMs = 0;
@@ -66,26 +74,29 @@ export class Attempt implements Borrower<Connection>, PipelinedRead {
   setIndex = -1;
   readonly #host: AttemptHost;
   readonly #connections: NodePool;
-  readonly #work: Work | undefined;
-  readonly #keep: boolean;
+  readonly #purpose: Purpose;
+  /** The caller wants the connection, and nothing sent on it yet. */
+  readonly #sendsNothing: boolean;
   /** A statement that has waited is sent by whoever freed its connection, yet belongs to its own caller's trace. */
   readonly #caller: CallerContext = captureCaller();
   #sentAtMs = 0;
   #queued: QueueEntry<Borrower<Connection>> | undefined;
   #resolve!: (attempt: Attempt) => void;
 
-  constructor(call: Call, node: Node, host: AttemptHost, work: Work | undefined, purpose: Purpose) {
+  constructor(call: Call, node: Node, host: AttemptHost, { purpose, work, required }: AttemptRequest) {
     this.call = call;
     this.node = node;
     this.#host = host;
-    this.#work = work;
-    this.#keep = purpose !== 'statement';
+    this.#purpose = purpose;
+    this.#sendsNothing = purpose !== 'statement' && !work;
     this.#connections = node.connections(call.context.variant);
     this.generation = node.health.generation;
     this.onPrimary = node.isPrimary;
     const { traits, statement } = call.plan;
     const unvouched = node.isPrimary && !traits.repeatable && !statement.setting;
-    this.write = purpose !== 'hold' && (call.route.write || unvouched);
+    this.write = (purpose === 'statement' || purpose === 'stream') && (call.route.write || unvouched);
+    this.timed = !work && !statement.setting;
+    this.exchange = new Exchange(host.services, call, node, { work, write: this.write, required });
     this.startedAtAwakeMs = awakeMs();
   }
 
@@ -93,9 +104,8 @@ export class Attempt implements Borrower<Connection>, PipelinedRead {
     return this.call.plan.profile;
   }
 
-  /** Its time tells of the statement and the node, and of nothing else. */
-  get timed(): boolean {
-    return !this.#work;
+  get settings(): SettingList {
+    return this.call.context.settings;
   }
 
   /** It is in the pool's queue, and no connection is on its way to it. */
@@ -108,23 +118,21 @@ export class Attempt implements Borrower<Connection>, PipelinedRead {
     return this.sent ? Math.max(0, this.node.load.answeredAtMs - this.#sentAtMs) : 0;
   }
 
-  /** Never rejects. */
-  start(): Promise<Attempt> {
+  /** Never rejects. `lease` is a connection that the caller has already. */
+  start(lease?: LeasedConnection): Promise<Attempt> {
     const settled = new Promise<Attempt>((resolve) => {
       this.#resolve = resolve;
     });
     const { load } = this.node;
-    const { context, command, history } = this.call;
     const alone = load.inFlight++ === 0;
     load.asked(nowMs());
     this.#host.attempts.add(this);
     this.call.onCancel(() => this.#cancel());
-    // A read that may have ended a connection must not take others with it.
-    let trusted = this.#host.pipeline && this.profile.quick && !history?.charges;
-    // A pipelined read may be sent twice, and another process may have made its view or function one that writes.
-    if (this.onPrimary && this.call.plan.traits.redefinable) trusted = false;
-    const shareable = trusted && this.#isPlainRead() && context.settings.entries.length === 0;
-    if (!shareable || command.options?.rows || !this.#connections.pipeline.offer(this, alone)) this.reissue();
+    if (lease?.connection.failure) {
+      this.#fail('lost', lease.connection.failure);
+      lease.discard();
+    } else if (lease) this.#run(lease);
+    else if (!this.#mayShareConnection() || !this.#connections.pipeline.offer(this, alone)) this.reissue();
     return settled;
   }
 
@@ -135,7 +143,7 @@ export class Attempt implements Borrower<Connection>, PipelinedRead {
 
   /** Gives it up, and stops on the server what it has sent. Not for a write that was sent. */
   abandon(kind: AttemptFailure, error: unknown): void {
-    if (this.lease) this.#host.finishBeforeExit(this.lease.cancel());
+    this.#stopStatement();
     this.#fail(kind, error);
   }
 
@@ -145,27 +153,9 @@ export class Attempt implements Borrower<Connection>, PipelinedRead {
   }
 
   grant(lease: Lease<Connection>): void {
-    this.#caller.runInAsyncScope(this.#begin, this, lease);
-  }
-
-  #begin(granted: Lease<Connection>): void {
-    const lease = this.#connections.own(granted);
-    const { connection } = lease;
-    const { settings } = this.call.context;
     this.node.load.grantedAtAwakeMs = awakeMs();
     this.node.load.stuckSinceAwakeMs = undefined;
-    const ready = connection.settings === settings || settings.missingFrom(connection.settings)?.length === 0;
-    if (ready && !this.#doubtsConnection()) this.#run(lease);
-    else {
-      this.#prepare(lease, ready).then(
-        () => this.#run(lease),
-        (error) => {
-          if (error instanceof ConnectFailure) this.#fail(error.kind, error.cause);
-          else this.#fail(connection.dead ? 'dropped' : ready ? connection.diagnose(error) : 'statement', error);
-          lease.discard();
-        },
-      );
-    }
+    this.#caller.runInAsyncScope(this.#prepare, this, this.#connections.own(lease));
   }
 
   refuse(error: Error): void {
@@ -174,17 +164,25 @@ export class Attempt implements Borrower<Connection>, PipelinedRead {
     else this.#fail(error instanceof ReplicatedDatabaseError ? 'statement' : 'lost', error);
   }
 
-  sendOn(connection: Connection, done: Done): boolean {
-    if (!this.#accepts(connection)) return false;
-    this.#caller.runInAsyncScope(this.#send, this, connection, done);
-    return true;
+  settingSteps(connection: Connection): SettingSteps | undefined {
+    return this.exchange.settingSteps(connection);
+  }
+
+  accepts(connection: Connection): boolean {
+    if (this.#host.fits(this.call, this.node, connection)) return true;
+    this.#fail('unfit', new Error(`A connection to ${this.node.name} leads to another server or role than expected`));
+    return false;
+  }
+
+  sendOn(connection: Connection, done: Done, mayPrepare: boolean): boolean {
+    return this.#caller.runInAsyncScope(this.#send, this, connection, done, mayPrepare);
   }
 
   onAnswer(connection: Connection, error: Error | undefined, answer: unknown, atMs: number): void {
     const { load } = this.node;
     if (!connection.dead) load.answeredAtMs = atMs;
     if (this.abandoned) return;
-    if (error) this.#fail(connection.diagnose(error), error);
+    if (error) this.#fail(diagnose(connection, error), error);
     else {
       load.peak.record(awakeMs(atMs) - this.startedAtAwakeMs, atMs);
       this.call.plan.runs++;
@@ -193,11 +191,13 @@ export class Attempt implements Borrower<Connection>, PipelinedRead {
     }
   }
 
-  /** A read that does nothing but return rows. */
-  #isPlainRead(): boolean {
-    const { preparable, access } = this.call.plan.statement;
-    const { leavesState } = this.call.plan.traits;
-    return !this.#work && !this.write && preparable && access === 'read' && !leavesState;
+  #mayShareConnection(): boolean {
+    const { plan, history } = this.call;
+    // It may be sent twice there, and another process may have made its view or function one that writes.
+    if (this.onPrimary && plan.traits.redefinable) return false;
+    // A read that may have ended a connection must not take others with it.
+    const trusted = this.#host.services.settings.pipeline && plan.profile.quick && !history?.charges;
+    return trusted && this.exchange.isPlainRead;
   }
 
   /** After one connection has failed a read, the next is tried first, so that only a live one counts against the read. */
@@ -206,40 +206,46 @@ export class Attempt implements Borrower<Connection>, PipelinedRead {
     return failures?.some(({ kind }) => isDeath(kind) || kind === 'silent' || kind === 'unanswered') === true;
   }
 
-  async #prepare(lease: LeasedConnection, hasSettings: boolean): Promise<void> {
-    this.connection = lease.connection;
-    await (hasSettings ? lease.connection.ask('SELECT 1') : lease.applySettings(this.call.context.settings));
-  }
-
-  #accepts(connection: Connection): boolean {
-    if (this.#host.fits(this.call, this.node, connection)) return true;
-    this.#fail('unfit', new Error(`A connection to ${this.node.name} leads to another server or role than expected`));
-    return false;
+  #prepare(lease: LeasedConnection): void {
+    const { connection } = lease;
+    const preparing = this.exchange.prepare(lease, this.#doubtsConnection());
+    if (!preparing) {
+      this.#run(lease);
+      return;
+    }
+    this.connection = connection;
+    preparing.then(
+      () => this.#run(lease),
+      (error) => {
+        const kind = diagnose(connection, error);
+        if (error instanceof ConnectFailure) this.#fail(error.kind, error.cause);
+        // The refusal of a setting is the caller's to hear, whatever it names.
+        else this.#fail(kind === 'behind' || kind === 'unavailable' || connection.dead ? kind : 'statement', error);
+        void lease.release();
+      },
+    );
   }
 
   #run(lease: LeasedConnection): void {
-    if (this.abandoned || !this.#accepts(lease.connection)) {
-      void lease.release();
+    if (this.abandoned || !this.accepts(lease.connection)) {
+      if (this.#purpose === 'begin') lease.discard();
+      else void lease.release();
       return;
     }
     this.lease = lease;
-    lease.begin();
-    this.#send(lease.connection, (error, answer) => this.#finish(lease, error, answer));
+    if (this.#sendsNothing) this.#settle(nowMs());
+    else {
+      lease.begin();
+      this.#send(lease.connection, (error, answer) => this.#finish(lease, error, answer), true, lease);
+    }
   }
 
-  #send(connection: Connection, done: Done): void {
-    const { call } = this;
+  #send(connection: Connection, done: Done, mayPrepare: boolean, lease?: LeasedConnection): boolean {
     this.sent = true;
     this.connection = connection;
     this.#sentAtMs = nowMs();
     this.sentAtAwakeMs = awakeMs(this.#sentAtMs);
-    if (this.#work) this.#work(connection, done);
-    else {
-      const { runs, traits } = call.plan;
-      const allowed = this.#host.prepare && call.context.prepare !== false && traits.autoPrepare;
-      const prepare = allowed && runs >= RUNS_TO_PREPARE && this.#isPlainRead();
-      connection.send(this.#host.commandFor(call, this.node), done, prepare);
-    }
+    return this.exchange.send(connection, done, mayPrepare, lease);
   }
 
   #finish(lease: LeasedConnection, error: Error | undefined, answer: unknown): void {
@@ -249,31 +255,35 @@ export class Attempt implements Borrower<Connection>, PipelinedRead {
     lease.end();
     if (!error && this.timed)
       plan.profile.record(awakeMs(atMs) - this.sentAtAwakeMs - (this.node.health.latencyMs ?? 0), atMs);
-    if (this.#keep && !error && !this.abandoned && !cancellation) {
+    const keeps = this.#purpose !== 'statement';
+    if (keeps && !error && !this.abandoned && (!cancellation || this.#purpose === 'begin')) {
       this.onAnswer(connection, error, answer, atMs);
       return;
     }
     this.lease = undefined;
-    const kind = error && connection.diagnose(error);
+    const kind = error && diagnose(connection, error);
     if (kind === 'lost' && !this.write) lease.cancelOrphan();
-    if (cancellation && kind !== 'unreplicated' && (error || this.#keep))
+    if (cancellation && kind !== 'unreplicated' && (error || keeps))
       this.#fail(connection.dead ? 'dropped' : 'statement', connection.dead ? error : cancellation.reason);
-    else if (!error && connection.inTransaction && !this.#keep) this.#fail('statement', leftOpenError());
+    else if (!error && connection.inTransaction && !keeps) this.#fail('statement', leftOpenError());
     else this.onAnswer(connection, error, answer, atMs);
 
+    if (leavesState(this.call)) connection.settings = undefined;
     // What was opened for a caller who will not come, such as a cursor, cannot be closed from here.
-    if (this.#keep && !error) lease.discard();
-    else {
-      if (this.#keep || leavesState(this.call)) connection.settings = undefined;
-      void lease.release();
-    }
+    if (keeps) lease.discard();
+    else void lease.release();
   }
 
-  /** A write that was sent waits for the server's word, so that its caller learns whether it was applied. */
+  /** A sent write waits for the server's word on whether it was applied, and a transaction for its connection. */
   #cancel(): void {
     if (this.abandoned) return;
-    if (this.write && this.lease) this.#host.finishBeforeExit(this.lease.cancel());
+    if (this.lease && (this.write || this.#purpose === 'begin')) this.#stopStatement();
     else this.abandon('statement', this.call.cancellation?.reason);
+  }
+
+  #stopStatement(): void {
+    const stopping = this.lease?.cancel();
+    if (stopping) void this.#host.services.activeCalls.during(() => stopping);
   }
 
   #toFailure(kind: AttemptFailure, error: unknown): Failure {
@@ -284,7 +294,7 @@ export class Attempt implements Borrower<Connection>, PipelinedRead {
       node,
       kind,
       error: kind === 'statement' ? (error as Error) : toError(error),
-      charged: sent && alive && kind !== 'unavailable',
+      charged: sent && alive && kind !== 'unavailable' && kind !== 'behind',
       ranMs: sent ? awakeMs() - this.sentAtAwakeMs : 0,
     };
   }
@@ -305,6 +315,10 @@ export class Attempt implements Borrower<Connection>, PipelinedRead {
     this.#host.attempts.delete(this);
     this.#resolve(this);
   }
+}
+
+function diagnose(connection: Connection, error: Error): AttemptFailure {
+  return error instanceof Unproven ? 'behind' : connection.diagnose(error);
 }
 
 function leavesState({ plan: { statement, traits } }: Call): boolean {

@@ -4,11 +4,11 @@ import type { Node } from '../cluster/node/node.js';
 import type { ConsistencyMode } from '../config/settings.js';
 import type { Command, Done, Variant } from '../engines/command.js';
 import type { Connection } from '../engines/connection.js';
-import type { SettingList } from '../engines/setting-list.js';
+import { captureValues, type SettingList } from '../engines/setting-list.js';
 import type { Plan } from '../routing/plan-cache.js';
 import type { ReadPreference, Route } from '../routing/route.js';
 import type { PickContext } from '../routing/scheduler.js';
-import type { RequiredWrites } from '../session/causal-reads.js';
+import type { RequiredWrites } from '../session/required-writes.js';
 import type { SessionPart, SettingOwner } from '../session/session-part.js';
 import type { RetryHistory } from './retry-history.js';
 
@@ -51,7 +51,8 @@ export class Call {
   #onCancel: (() => void) | undefined;
 
   constructor(command: Command, plan: Plan, context: CallContext) {
-    this.command = command;
+    // A setting is sent again later, when the caller may have changed its own values.
+    this.command = plan.statement.setting ? captureValues(command) : command;
     this.plan = plan;
     this.context = context;
   }

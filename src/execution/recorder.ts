@@ -5,6 +5,7 @@ import type { Cluster } from '../cluster/cluster.js';
 import type { EventPublisher } from '../cluster/events/events.js';
 import type { Node } from '../cluster/node/node.js';
 import type { SessionPart } from '../session/session-part.js';
+import type { WritePosition } from '../session/write-tracker.js';
 import type { Call } from './call.js';
 
 /** What subscribers of the tracing channel `replicated-db:query` get. It never holds values or rows. */
@@ -66,8 +67,8 @@ export class Recorder {
   }
 
   /** A write has ended on `node`, or may have. */
-  wrote(part: SessionPart, node: Node, acknowledged: boolean, atMs: number): void {
-    part.recordWrite(node.name, atMs);
+  wrote(part: SessionPart, node: Node, acknowledged: boolean, atMs: number, found?: WritePosition): void {
+    part.recordWrite(node.name, atMs, found);
     if (acknowledged) this.#cluster.lastWriteAtMs = atMs;
   }
 

@@ -5,9 +5,8 @@ import type { Node } from '../cluster/node/node.js';
 import { NO_NODES } from '../cluster/node/view.js';
 import { covers } from '../engines/position.js';
 import { WRITE_POOL } from '../routing/pool-names.js';
-import { chooseRetryAction, type RetryAction } from '../routing/retry-rule.js';
+import { chooseRetryAction, isDeath, type RetryAction } from '../routing/retry-rule.js';
 import { REFUSED_BY_REPLICA } from '../routing/route.js';
-import type { CausalReads } from '../session/causal-reads.js';
 import { WriteTracker } from '../session/write-tracker.js';
 import { checkWriteAllowed } from './admission.js';
 import type { Attempt } from './attempt.js';
@@ -29,20 +28,21 @@ export function outcomeUnknown(node: Node, what: string, cause: unknown): Error 
 export class Recovery {
   readonly #services: Services;
   readonly #selector: NodeSelector;
-  readonly #causalReads: CausalReads;
   /** By the statement's shape. */
   readonly #mistakeUntilMs = new WeakMap<object, number>();
 
-  constructor(services: Services, selector: NodeSelector, causalReads: CausalReads) {
+  constructor(services: Services, selector: NodeSelector) {
     this.#services = services;
     this.#selector = selector;
-    this.#causalReads = causalReads;
+  }
+
+  mayRetry({ charges, failures }: RetryHistory): boolean {
+    return charges <= this.#services.settings.failover.readRetries && failures.length < this.#maxAttempts();
   }
 
   /** The answering nodes that a call with this history would be sent to, none of which it has tried. */
   alternatives(call: Call, history: RetryHistory): readonly Node[] {
-    if (history.charges > this.#services.settings.failover.readRetries) return NO_NODES;
-    if (history.failures.length >= this.#maxAttempts()) return NO_NODES;
+    if (!this.mayRetry(history)) return NO_NODES;
     const decision = this.#selector.pick(call, history, true);
     if ('wait' in decision || decision.unproven) return NO_NODES;
     return decision.candidates.filter((node) => !node.health.suspect && isUntried(node, call, history));
@@ -62,7 +62,10 @@ export class Recovery {
     if (mayHaveWritten) recorder.wrote(call.context.part, node, false, attempt.endedAtMs);
     if (action === 'outcome-unknown') throw outcomeUnknown(node, 'A write', error);
     call.throwIfCancelled();
-    if (action === 'fail' || this.#isMistake(call, history)) throw error;
+    if (action === 'fail' || this.#isMistake(call, history)) {
+      if (isDeath(kind)) call.retryAfter(history);
+      throw error;
+    }
     if (kind === 'no-room' && error instanceof ReplicatedDatabaseError) {
       const [other] = call.writable ? NO_NODES : this.alternatives(call, history);
       if (other?.pool !== node.pool) throw error;
@@ -117,10 +120,18 @@ export class Recovery {
   /** An error that a second node repeats is the statement's own, and for a while it is not tried twice again. */
   #isMistake({ plan: { profile } }: Call, { last, failures }: RetryHistory): boolean {
     if (last.kind !== 'missing' && last.kind !== 'needs-primary') return false;
-    return (
-      failures.some((earlier) => earlier !== last && earlier.kind === last.kind) ||
-      nowMs() < (this.#mistakeUntilMs.get(profile) ?? 0)
-    );
+    if (failures.some((earlier) => earlier !== last && earlier.kind === last.kind)) return true;
+    const untilMs = this.#mistakeUntilMs.get(profile);
+    if (untilMs === undefined) return false;
+    if (nowMs() < untilMs) return true;
+    // This one finds out for all whether it still is.
+    this.#mistakeUntilMs.set(profile, nowMs() + KNOWN_MISTAKE_MS);
+    return false;
+  }
+
+  /** The call has succeeded after all. */
+  noteSuccess({ plan }: Call): void {
+    this.#mistakeUntilMs.delete(plan.profile);
   }
 
   /** The call has failed for good. */
@@ -141,8 +152,8 @@ export class Recovery {
     const applied = node.position;
     const tracker = new WriteTracker(0, true);
     tracker.recordWrite(primary.name, nowMs());
-    const required = this.#causalReads.requiredWrites(tracker);
-    await call.waitFor(this.#causalReads.locate(required));
+    const required = this.#services.causalReads.requiredWrites(tracker);
+    await call.waitFor(this.#services.causalReads.locate(required));
     call.require(required, undefined);
     const peers = this.#services.cluster.view.replicas.get(node.pool) ?? NO_NODES;
     const wasCurrent = applied && required.position && covers(applied, required.position);

@@ -31,7 +31,15 @@ export interface RetryHistory {
 }
 
 const SERVERS_WORD: readonly AttemptFailure[] = ['refused', 'busy', 'conflict', 'damaged'];
-const PASSING: readonly AttemptFailure[] = ['no-room', 'missing', 'unfit', 'unanswered', 'read-only', 'needs-primary'];
+const PASSING: readonly AttemptFailure[] = [
+  'no-room',
+  'missing',
+  'behind',
+  'unfit',
+  'unanswered',
+  'read-only',
+  'needs-primary',
+];
 
 export function afterFailure(history: RetryHistory | undefined, failure: Failure): RetryHistory {
   const { node, kind, error, charged } = failure;

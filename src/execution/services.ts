@@ -6,6 +6,7 @@ import type { Settings } from '../config/settings.js';
 import type { Command } from '../engines/command.js';
 import type { Engine } from '../engines/engine.js';
 import type { PlanCache } from '../routing/plan-cache.js';
+import type { CausalReads } from '../session/causal-reads.js';
 import type { Call } from './call.js';
 import type { Recorder } from './recorder.js';
 
@@ -18,6 +19,7 @@ export interface Services {
   readonly activeCalls: ActiveCalls;
   readonly events: EventPublisher;
   readonly recorder: Recorder;
+  readonly causalReads: CausalReads;
   /** Undefined if the call can be routed now; else the start-up or catalog refresh that it must wait for. */
   whenRoutable(call: Call): Promise<void> | undefined;
   commandFor(call: Call, node: Node): Command;

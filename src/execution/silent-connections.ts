@@ -58,15 +58,17 @@ export class SilentConnections {
   }
 
   async #ask(node: Node, connections: readonly Connection[]): Promise<void> {
-    const serverId = node.health.report?.serverId ?? '';
-    const silences = connections
-      .filter((connection) => connection.serverId === serverId)
-      .map((connection) => [connection, this.#silences.get(connection) as Silence] as const);
-    if (silences.length === 0) return;
     this.#asking.add(node);
-    const sql = this.#engine.activitySql(silences.map(([{ backendId }]) => backendId as number));
-    const rows = await this.#cluster.monitor(node).ask(serverId, sql);
+    const serverIds = new Set(connections.map(({ serverId }) => serverId));
+    const on = (serverId: string): Connection[] => connections.filter((each) => each.serverId === serverId);
+    await Promise.all([...serverIds].map((serverId) => this.#askServer(node, serverId, on(serverId))));
     this.#asking.delete(node);
+  }
+
+  async #askServer(node: Node, serverId: string, connections: readonly Connection[]): Promise<void> {
+    const silences = connections.map((connection) => [connection, this.#silences.get(connection) as Silence] as const);
+    const sql = this.#engine.activitySql(connections.map(({ backendId }) => backendId as number));
+    const rows = await this.#cluster.monitor(node).ask(serverId, sql);
     for (const [connection, silence] of rows ? silences : []) {
       const running = rows?.some((row) => Number(row.id) === connection.backendId && row.running !== '0');
       silence.denials = running ? 0 : silence.denials + 1;

@@ -40,6 +40,7 @@ export class Watchdog {
       const { health } = attempt.node;
       if (health.suspect || (health.ban && !health.ban.manual && health.passes === 0))
         this.#leaveSilentNode(attempt, atMs);
+      else if (attempt.node.servers.several && isOnSilentServer(attempt)) this.#leaveSilentServer(attempt);
       else if (attempt.waitsForRoom && !attempt.call.writable) queued.push(attempt);
     }
     if (queued.length > 0) this.#leaveStuckPools(queued, atAwakeMs);
@@ -63,6 +64,14 @@ export class Watchdog {
     const waitsForPrimary = call.writable && node.isPrimary;
     if (waitsForPrimary || this.#recovery.alternatives(call, attempt.historyAfter('silent', error)).length > 0)
       attempt.abandon('silent', error);
+  }
+
+  /** Its node's address leads to other servers too, which answer. */
+  #leaveSilentServer(attempt: Attempt): void {
+    const error = new Error(`A server behind ${attempt.node.name} has stopped answering`);
+    const history = attempt.historyAfter('unanswered', error);
+    const mayRetry = this.#recovery.mayRetry(history) && !(attempt.write && attempt.sent);
+    if (mayRetry) attempt.abandon('unanswered', error);
   }
 
   #leaveStuckPools(queued: Attempt[], atAwakeMs: number): void {
@@ -94,6 +103,10 @@ function isStuck(node: Node, atAwakeMs: number, waitingSinceAwakeMs: number): bo
   const waitedMs = atAwakeMs - Math.max(waitingSinceAwakeMs, node.load.grantedAtAwakeMs);
   if (waitedMs < STUCK_POOL_MS) return false;
   return waitedMs >= STUCK_OPENING_POOL_MS || node.counts().total >= node.settings.limits.max;
+}
+
+function isOnSilentServer({ node, connection }: Attempt): boolean {
+  return node.servers.get(connection?.serverId)?.silent === true;
 }
 
 function silenceOf({ name }: Node): Error {

@@ -1,9 +1,11 @@
 import { ignore, withDeadline } from '../base/deadlines.js';
+import type { Command } from '../engines/command.js';
 import { type Connection, sendCommand } from '../engines/connection.js';
 import { ConnectFailure } from '../engines/open-connection.js';
 import { SettingList } from '../engines/setting-list.js';
 import type { Lease } from './lease.js';
 import type { OrphanedStatements } from './orphaned-statements.js';
+import type { SettingSteps } from './setting-steps.js';
 import { CANCEL_GRACE_MS, CANCEL_TIMEOUT_MS } from './time-limits.js';
 
 export interface LeaseHost {
@@ -63,16 +65,22 @@ export class LeasedConnection {
     return this.#cancelling ?? Promise.resolve();
   }
 
-  /** Makes `wanted` the only settings on the connection. If it rejects, the connection is not used again. */
-  async applySettings(wanted: SettingList): Promise<void> {
+  /** Makes `wanted` the only settings, by `steps` or else by a reset. If it rejects, the connection is not used again. */
+  async applySettings(wanted: SettingList, steps?: SettingSteps): Promise<void> {
     const { connection } = this;
-    await this.#promptly(async () => {
-      const missing = wanted.missingFrom(connection.settings);
-      connection.settings = undefined;
-      if (!missing) await this.#reset();
-      for (const { command } of missing ?? wanted.entries) {
+    const send = async (commands: readonly Command[]): Promise<true> => {
+      for (const command of commands) {
         await sendCommand(connection, command);
         await connection.afterSetting(command.sql);
+      }
+      return true;
+    };
+    await this.#promptly(async () => {
+      connection.settings = undefined;
+      // A step may have failed for what was set before it, such as a role.
+      if (!steps || !(await send(steps.commands).catch(ignore))) {
+        await this.#reset();
+        await send(wanted.entries.map(({ command }) => command));
       }
       connection.settings = wanted;
     });

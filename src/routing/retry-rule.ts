@@ -8,9 +8,10 @@ const MAX_DEATHS = 2;
  * - `silent`: we took the statement off a node that stopped answering.
  * - `unanswered`: its connection stayed silent, and the server says that it is not running it.
  * - `no-room`: the node had no connection for it.
+ * - `behind`: the connection's server did not have the caller's writes, so its answer was not used.
  * - `unfit`: the connection turned out to lead to another server or role than the node was picked for.
  */
-export type AttemptFailure = FailureKind | 'silent' | 'unanswered' | 'no-room' | 'unfit';
+export type AttemptFailure = FailureKind | 'silent' | 'unanswered' | 'no-room' | 'behind' | 'unfit';
 
 export interface FailedAttempt {
   readonly kind: AttemptFailure;
@@ -45,13 +46,14 @@ export function chooseRetryAction(attempt: FailedAttempt): RetryAction {
     case 'silent':
     case 'unanswered':
     case 'no-room':
+    case 'behind':
     case 'unfit':
       if (write && sent) return 'outcome-unknown';
       return overBudget || attempt.deaths >= MAX_DEATHS ? 'fail' : 'again';
     case 'unavailable':
       return write && sent && !attempt.atomic ? 'fail' : 'again';
     case 'unreplicated':
-      return 'outcome-unknown';
+      return write ? 'outcome-unknown' : 'fail';
     case 'refused':
     case 'busy':
       return attempt.needsPrimary ? 'fail' : 'again';

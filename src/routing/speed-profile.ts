@@ -20,6 +20,11 @@ export class SpeedProfile {
   #runsSinceSlow = 0;
   #distrustedUntilMs = 0;
 
+  /** It has not been slow lately, so little is lost if it is run in vain. */
+  get brief(): boolean {
+    return this.answered && this.#credit >= 0;
+  }
+
   get quick(): boolean {
     return this.#credit >= CREDIT_TO_PIPELINE;
   }

@@ -3,31 +3,24 @@ import { nowMs } from '../base/clock.js';
 import { ignore, startAwakeTimer, withDeadline } from '../base/deadlines.js';
 import type { Cluster } from '../cluster/cluster.js';
 import type { Node } from '../cluster/node/node.js';
+import type { ConsistencySettings } from '../config/settings.js';
 import { comparable, covers, merge, type Position } from '../engines/position.js';
 import { WRITE_POOL } from '../routing/pool-names.js';
+import { ConnectionProofs } from './connection-proofs.js';
+import { type RequiredWrites, satisfies } from './required-writes.js';
+import { ASK_AGAIN_MS, MAX_POLL_PAUSE_MS, MIN_LOCATE_WAIT_MS, PROMOTION_CHECK_MS } from './time-limits.js';
 import type { WriteTracker } from './write-tracker.js';
-
-/** How often a replica that is passed over as unproven is asked again, without anyone waiting for it. */
-const REFRESH_INTERVAL_MS = 20;
-const PROMOTION_CHECK_MS = 500;
-const MAX_POLL_PAUSE_MS = 25;
-
-/** The writes that one read must see. Later writes of the same session do not move it. */
-export interface RequiredWrites {
-  readonly tracker: WriteTracker;
-  readonly version: number;
-  /** Positions that the primary was asked for after this time cover the writes. */
-  readonly sinceMs: number;
-  position: Position | undefined;
-}
 
 /** Finds out which replicas have a caller's writes. */
 export class CausalReads {
+  readonly proofs: ConnectionProofs;
   readonly #cluster: Cluster;
   readonly #waitMs: number;
   readonly #refreshedAtMs = new WeakMap<Node, number>();
 
-  constructor(cluster: Cluster, waitMs: number) {
+  constructor(cluster: Cluster, { mode, waitMs }: ConsistencySettings) {
+    this.proofs = new ConnectionProofs(cluster);
+    if (mode === 'causal') this.proofs.expectReadsAfterWrites();
     this.#cluster = cluster;
     this.#waitMs = waitMs;
   }
@@ -39,6 +32,7 @@ export class CausalReads {
 
   requiredWrites(tracker: WriteTracker): RequiredWrites {
     const { version, unplacedSinceMs, position } = tracker;
+    if (tracker.writer !== undefined) this.proofs.expectReadsAfterWrites();
     if (unplacedSinceMs === undefined) return { tracker, version, sinceMs: nowMs(), position };
     const required = { tracker, version, sinceMs: unplacedSinceMs, position: undefined };
     this.#place(required);
@@ -49,15 +43,8 @@ export class CausalReads {
   proven(required: RequiredWrites, replicas: readonly Node[]): readonly Node[] {
     const { tracker, position } = required;
     if (tracker.provenOn === replicas) return replicas;
-    const proven = replicas.filter((node) => {
-      const applied = node.position;
-      if (!applied || (position && !comparable(applied, position))) return !tracker.sticky;
-      return position !== undefined && covers(applied, position);
-    });
-    if (proven.length < replicas.length) {
-      if (position && (proven.length > 0 || tracker.waitedInVain)) this.#refresh(replicas, proven);
-      return proven;
-    }
+    const proven = replicas.filter((node) => satisfies(node.position, required));
+    if (proven.length < replicas.length) return proven;
     if (position && tracker.version === required.version) tracker.provenOn = replicas;
     return replicas;
   }
@@ -96,7 +83,10 @@ export class CausalReads {
 
   /** Resolves when a replica is proven, or after `waitMs`. */
   async catchUp(required: RequiredWrites, replicas: readonly Node[]): Promise<void> {
-    const located = this.locate(required);
+    const latencyMs = this.#primaries()[0]?.health.latencyMs ?? 0;
+    const limitMs = Math.max(MIN_LOCATE_WAIT_MS, this.#waitMs) + 3 * latencyMs;
+    const locating = this.locate(required);
+    const located = this.mayBeAhead(required.tracker) ? locating : withDeadline(locating, limitMs, ignore);
     if (!required.position) await located;
     const { tracker, position } = required;
     if (position && !tracker.waitedInVain && (await this.#poll(required, replicas))) return;
@@ -171,11 +161,12 @@ export class CausalReads {
     });
   }
 
-  #refresh(replicas: readonly Node[], proven: readonly Node[]): void {
+  /** Nobody waits for the answers. */
+  askAgain(replicas: readonly Node[]): void {
     const atMs = nowMs();
     for (const node of replicas) {
       const lastAtMs = Math.max(node.positions.askedAtMs, this.#refreshedAtMs.get(node) ?? 0);
-      if (atMs - lastAtMs < REFRESH_INTERVAL_MS || !node.position || node.health.ban || proven.includes(node)) continue;
+      if (atMs - lastAtMs < ASK_AGAIN_MS || !node.position || node.health.ban) continue;
       this.#refreshedAtMs.set(node, atMs);
       void this.#cluster.monitor(node).lookUpPosition();
     }

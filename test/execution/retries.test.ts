@@ -142,9 +142,10 @@ describe.each(ENGINES)('the retries of a read on %s', (engine) => {
     if (postgres) await cluster.primary.admin('GRANT SELECT ON arrived TO app');
     const texts = ['count(*) FROM arrived', 'count(title) FROM notes'];
     const ask = async (text) => (await db.query(`SELECT ${cluster.nodeSql} AS node, ${text}`)).rows[0].node;
-    for (const text of [...texts, ...texts]) expect(await ask(text)).toBe('primary');
+    expect(await ask(texts[1])).toBe('primary');
     // It was no write, so other reads are not held to it.
     expect(await shares(db, cluster, 4)).toEqual({ replica1: 2, replica2: 2 });
+    for (const text of [...texts, ...texts]) expect(await ask(text)).toBe('primary');
     await cluster.heal();
     for (const text of texts) expect(await ask(text)).toMatch(/replica/);
   });
@@ -165,10 +166,13 @@ describe.each(ENGINES)('the retries of a read on %s', (engine) => {
     const [lagging, confined] = [await open(), await open({ pools: { read: { fallback: false } } })];
     await Promise.all(cluster.replicas.map((replica) => replica.pauseReplay()));
     await cluster.primary.admin('ALTER TABLE notes ADD COLUMN author text');
+    const startedAtMs = performance.now();
     const underLag = failedOn(lagging);
     await failureOf(lagging.query('SELECT typo FROM items'));
     await Promise.all(Array.from({ length: 20 }, () => failureOf(lagging.query('SELECT typo FROM items'))));
-    expect(underLag.filter((node) => node === 'primary')).toHaveLength(1);
+    // One at first, and one more for each second.
+    const allowed = 1 + Math.floor((performance.now() - startedAtMs) / 1000);
+    expect(underLag.filter((node) => node === 'primary').length).toBeLessThanOrEqual(allowed);
     expect((await failureOf(confined.query('SELECT author FROM notes'))).code).toMatch(/42703|ER_BAD_FIELD_ERROR/);
   });
 

@@ -3,6 +3,7 @@ import type { Node } from '../../cluster/node/node.js';
 import type { Connection } from '../../engines/connection.js';
 import { toSetting } from '../../engines/setting-list.js';
 import type { SessionPart } from '../../session/session-part.js';
+import type { WritePosition } from '../../session/write-tracker.js';
 import type { Statement } from '../../sql/statement.js';
 import type { Call } from '../call.js';
 import type { Services } from '../services.js';
@@ -12,6 +13,8 @@ import { PendingEffects } from './pending-effects.js';
 export interface Reply {
   readonly error: Error | undefined;
   readonly answer: unknown;
+  /** The primary's position after a commit, if that came back with it. */
+  readonly found?: WritePosition | undefined;
 }
 
 /** Why a transaction failed, where it may well succeed when it is run again. */
@@ -48,16 +51,23 @@ export class ConnectionStateTracker {
   /** What the transaction in doubt has done. */
   #doubted: PendingEffects | undefined;
   readonly #services: Services;
-  readonly #node: Node;
-  readonly #connection: Connection;
+  readonly #held: { readonly node: Node; readonly connection: Connection };
   /** The sessions that know of the open transaction, each with the function that tells it of the end. */
   readonly #informed = new Map<SessionPart, (() => void) | undefined>();
   #pending = new PendingEffects();
 
-  constructor(services: Services, node: Node, connection: Connection) {
+  constructor(services: Services, held: { readonly node: Node; readonly connection: Connection }) {
     this.#services = services;
-    this.#node = node;
-    this.#connection = connection;
+    this.#held = held;
+  }
+
+  get #connection(): Connection {
+    return this.#held.connection;
+  }
+
+  /** A commit now would have writes to tell of. */
+  get hasWrites(): boolean {
+    return this.#pending.writers.size > 0;
   }
 
   /** `call` has taken the connection, and may have begun a transaction. */
@@ -102,7 +112,7 @@ export class ConnectionStateTracker {
     this.#publish(true, atMs, node);
   }
 
-  record(call: Call, { error, answer }: Reply, wasInTransaction: boolean, atMs: number): void {
+  record(call: Call, { error, answer, found }: Reply, wasInTransaction: boolean, atMs: number): void {
     const { inTransaction } = this.#connection;
     const { control, changesSchema } = call.plan.statement;
     const ends = control?.verb === 'commit' || control?.verb === 'rollback';
@@ -129,7 +139,7 @@ export class ConnectionStateTracker {
       this.partlyCommitted = true;
     }
     if (undone) this.#pending = new PendingEffects();
-    else this.#publish(!error, atMs);
+    else this.#publish(!error, atMs, this.#held.node, found);
   }
 
   #noteAccess({ route, plan: { statement, traits } }: Call, error: Error | undefined): void {
@@ -175,7 +185,8 @@ export class ConnectionStateTracker {
   }
 
   #noteWrite({ route, context, plan }: Call): void {
-    if (route.write) this.#pending.writers.add(context.part);
+    const unvouched = !this.#connection.readOnly && !plan.traits.repeatable;
+    if (route.write || unvouched) this.#pending.writers.add(context.part);
     this.#pending.changedSchema ||= plan.statement.changesSchema;
   }
 
@@ -196,11 +207,11 @@ export class ConnectionStateTracker {
     else context.settingOwner.addSetting(change);
   }
 
-  #publish(acknowledged: boolean, atMs: number, node: Node = this.#node): void {
+  #publish(acknowledged: boolean, atMs: number, node: Node = this.#held.node, found?: WritePosition): void {
     const { recorder } = this.#services;
     const pending = this.#pending;
     this.#pending = new PendingEffects();
-    for (const part of pending.writers) recorder.wrote(part, node, acknowledged, atMs);
+    for (const part of pending.writers) recorder.wrote(part, node, acknowledged, atMs, found);
     if (pending.changedSchema) recorder.schemaChanged(pending.writers);
     if (acknowledged) pending.commitSettings();
   }

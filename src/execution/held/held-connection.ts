@@ -1,19 +1,21 @@
 import { outsideScopes } from '../../base/async-context.js';
 import { nowMs } from '../../base/clock.js';
 import { ignore } from '../../base/deadlines.js';
-import { describeError, ReplicatedDatabaseError } from '../../base/errors.js';
+import { describeError, ReplicatedDatabaseError, toError } from '../../base/errors.js';
 import { Mutex } from '../../base/mutex.js';
 import { pointStackAtCaller } from '../../base/tracing.js';
 import type { Node } from '../../cluster/node/node.js';
-import type { Connection } from '../../engines/connection.js';
-import type { LeasedConnection } from '../../pool/leased-connection.js';
+import type { Connection, TextRow } from '../../engines/connection.js';
+import { endAnswer } from '../../engines/end-answer.js';
+import { sendFlight } from '../../engines/flight.js';
+import { isDeath } from '../../routing/retry-rule.js';
+import type { WritePosition } from '../../session/write-tracker.js';
 import { checkFitsReplica, checkWriteAllowed } from '../admission.js';
-import type { Attempt } from '../attempt.js';
-import type { Call, Work } from '../call.js';
+import { Call, type Work } from '../call.js';
 import { outcomeUnknown } from '../recovery.js';
-import type { Permit } from '../selection/fallback-limiter.js';
 import type { Services } from '../services.js';
 import { ConnectionStateTracker, type Reply } from './connection-state-tracker.js';
+import { beginWork, type DeferredBegin, type Holding, mayGoWithBegin } from './deferred-begin.js';
 import type { Holds } from './holds.js';
 
 /** Work that lasts as long as its caller likes, such as a stream. */
@@ -24,29 +26,32 @@ export interface StreamingWork {
   stop(): void;
 }
 
-/** A connection that one caller keeps. Its statements run one after another, and none is ever tried elsewhere. */
+/** Ends a transaction and nothing more, unlike `AND CHAIN` or `PREPARE TRANSACTION`. */
+const PLAIN_END = /^\s*(?:commit|rollback)\s*;?\s*$/i;
+
+/** A connection that one caller keeps. Its statements run one after another; once one has, none is tried elsewhere. */
 export class HeldConnection {
-  readonly node: Node;
-  readonly connection: Connection;
   readonly state: ConnectionStateTracker;
   readonly #services: Services;
-  readonly #lease: LeasedConnection;
-  readonly #generation: number;
-  readonly #permit: Permit | undefined;
+  readonly #opening: Call;
   readonly #warning: NodeJS.Timeout | undefined;
   readonly #streams = new Set<StreamingWork>();
   readonly #turns = new Mutex();
+  #holding: Holding;
+  #deferred: DeferredBegin | undefined;
+  /** Why its transaction could not begin on any connection. */
+  #beginFailure: Error | undefined;
+  /** Set while a COMMIT is under way that its caller was not kept waiting for. */
+  #committing = false;
   #released: Promise<void> | undefined;
 
   /** `origin` has the stack of the caller. */
-  constructor(services: Services, attempt: Attempt, permit: Permit | undefined, origin: Error) {
+  constructor(services: Services, opening: Call, holding: Holding, deferred: DeferredBegin | undefined, origin: Error) {
     this.#services = services;
-    this.node = attempt.node;
-    this.#lease = attempt.lease as LeasedConnection;
-    this.connection = this.#lease.connection;
-    this.state = new ConnectionStateTracker(services, this.node, this.connection);
-    this.#generation = attempt.generation;
-    this.#permit = permit;
+    this.#opening = opening;
+    this.#holding = holding;
+    this.#deferred = deferred;
+    this.state = new ConnectionStateTracker(services, this);
     this.node.load.inFlight++;
     services.activeCalls.begin();
     const heldMs = this.node.settings.limits.heldWarningMs;
@@ -55,12 +60,22 @@ export class HeldConnection {
       services.events.publish('warn', 'connection:held', event, 'a connection has been held for long');
     };
     this.#warning = heldMs > 0 ? outsideScopes(() => setTimeout(warn, heldMs).unref()) : undefined;
-    this.state.opened(attempt.call);
+    this.state.opened(opening);
+  }
+
+  /** This and `connection` may change until a deferred BEGIN has been answered. */
+  get node(): Node {
+    return this.#holding.node;
+  }
+
+  get connection(): Connection {
+    return this.#holding.lease.connection;
   }
 
   /** Also while a transaction that the server has ended by itself awaits its ROLLBACK. */
   get inTransaction(): boolean {
-    return this.connection.inTransaction || this.state.rolledBackBy !== undefined;
+    if (this.#committing) return false;
+    return this.#deferred !== undefined || this.connection.inTransaction || this.state.rolledBackBy !== undefined;
   }
 
   get holds(): Holds {
@@ -82,6 +97,8 @@ export class HeldConnection {
     const { recorder } = this.#services;
     if (this.#released)
       return Promise.reject(new ReplicatedDatabaseError('CLOSED', 'This connection has been given back'));
+    const answer = call.plan.statement.control && this.#endUnawaited(call);
+    if (answer) return Promise.resolve(answer);
     for (const earlier of this.#streams) earlier.hurry();
     if (streaming) this.#streams.add(streaming);
     if (recorder.tracing) return recorder.trace(call, () => this.#runInTurn(call, work, streaming));
@@ -90,7 +107,7 @@ export class HeldConnection {
 
   /** For work that runs now and wants the server to stop sending. It ends as the server answers. */
   cancel(graceMs: number): Promise<void> {
-    return this.#lease.cancel(graceMs);
+    return this.#holding.lease.cancel(graceMs);
   }
 
   /** Resolves after the statements sent so far. */
@@ -103,18 +120,47 @@ export class HeldConnection {
   /** After the statements sent so far. Rolls back what is open, and never rejects. */
   release(): Promise<void> {
     this.#released ??= this.#giveBack();
-    return this.#released;
+    return this.#committing ? Promise.resolve() : this.#released;
+  }
+
+  /** The answer to a COMMIT or ROLLBACK whose outcome is certain: of a transaction that never began, or only read. */
+  #endUnawaited(call: Call): unknown {
+    const { state, connection } = this;
+    if (this.#turns.locked || !PLAIN_END.test(call.command.sql)) return undefined;
+    const verb = call.plan.statement.control?.verb === 'commit' ? 'COMMIT' : 'ROLLBACK';
+    if (this.#deferred) {
+      this.#deferred = undefined;
+      state.closed();
+      return endAnswer(this.#services.engine.dialect, verb);
+    }
+    const untouched = connection.settings !== undefined && !state.firstError && !state.rolledBackBy;
+    if (
+      verb !== 'COMMIT' ||
+      !connection.readOnly ||
+      !connection.inTransaction ||
+      connection.dead ||
+      !untouched ||
+      state.hasWrites
+    )
+      return undefined;
+    this.#committing = true;
+    void this.#runInTurn(call, undefined, undefined)
+      .catch(ignore)
+      .then(() => {
+        this.#committing = false;
+      });
+    return endAnswer(this.#services.engine.dialect, verb);
   }
 
   async #giveBack(): Promise<void> {
     if (this.#turns.locked) await this.idle();
     clearTimeout(this.#warning);
     if (this.awaitsTransaction) this.connection.settings = undefined;
-    const cleaning = this.#lease.release();
+    const cleaning = this.#holding.lease.release();
     if (cleaning) await cleaning;
     this.state.closed();
     this.node.load.inFlight--;
-    this.#permit?.();
+    this.#holding.permit?.();
     this.#services.activeCalls.end();
   }
 
@@ -126,13 +172,15 @@ export class HeldConnection {
     try {
       call.routeTo(plans.verdict(call.plan));
       checkWriteAllowed(call, call.route);
-      if (this.connection.readOnly) checkFitsReplica(call.plan, this.node.name);
       if (waiting) await call.waitFor(waiting);
       waiting = undefined;
       call.throwIfCancelled();
       this.#checkAlive(call);
-      const wasInTransaction = this.connection.inTransaction;
-      const reply = await this.#exchange(call, work, streaming);
+      const begun = this.#deferred && (await this.#begin(this.#deferred, call, !work && mayGoWithBegin(call)));
+      if (!begun) call.throwIfCancelled();
+      if (this.connection.readOnly) checkFitsReplica(call.plan, this.node.name);
+      const wasInTransaction = begun !== undefined || this.connection.inTransaction;
+      const reply = begun ?? (await this.#exchange(call, work, streaming));
       if (call.plan.statement.setting && !reply.error)
         await this.connection.afterSetting(call.command.sql).catch(ignore);
       return this.#conclude(call, reply, wasInTransaction);
@@ -149,16 +197,46 @@ export class HeldConnection {
     }
   }
 
+  /** Resolves with the reply to `call`, if that went along. */
+  async #begin({ commands, run }: DeferredBegin, call: Call, goesAlong: boolean): Promise<Reply | undefined> {
+    const { command, plan, context } = this.#opening;
+    const beginCall = new Call(command, plan, { ...context, timeoutMs: undefined, signal: undefined });
+    const earlier = this.#holding;
+    call.onCancel(() => beginCall.cancel(call.cancellation?.reason));
+    try {
+      const work = beginWork(this.#services, commands, beginCall, goesAlong ? call : undefined);
+      const [holding, reply] = await run(beginCall, work, earlier);
+      earlier.node.load.inFlight--;
+      holding.node.load.inFlight++;
+      this.#holding = holding;
+      if (holding.node !== earlier.node) call.placeOn(holding.node, beginCall.reason);
+      if (holding.lease.cancelling) await holding.lease.cancelling;
+      return reply as Reply | undefined;
+    } catch (error) {
+      this.#holding = { ...earlier, permit: undefined };
+      this.#beginFailure = toError(error);
+      earlier.lease.discard();
+      const lost =
+        beginCall.history !== undefined &&
+        isDeath(beginCall.history.last.kind) &&
+        error === beginCall.history.lastError;
+      throw lost ? this.#lostError(this.#beginFailure) : error;
+    } finally {
+      this.#deferred = undefined;
+    }
+  }
+
   #checkAlive({ plan }: Call): void {
+    if (this.#beginFailure) throw notBegunError(this.#beginFailure);
     const { failure } = this.connection;
-    if (failure) throw this.#lostError(failure);
+    if (failure && !this.#deferred) throw this.#lostError(failure);
     this.state.checkNotRolledBack(plan.statement);
   }
 
   /** After a cancel it still waits for the server, within a grace, because the next statement needs the connection. */
   #exchange(call: Call, work: Work | undefined, streaming: StreamingWork | undefined): Promise<Reply> {
     const { connection, node } = this;
-    const lease = this.#lease;
+    const { lease } = this.#holding;
     node.load.asked(nowMs());
     lease.begin();
     return new Promise((resolve) => {
@@ -166,15 +244,35 @@ export class HeldConnection {
         streaming?.stop();
         void lease.cancel();
       });
-      const done = (error: Error | undefined, answer?: unknown): void => {
+      const done = (error: Error | undefined, answer?: unknown, found?: WritePosition): void => {
         call.onCancel(undefined);
         node.load.settled();
         lease.end();
         const { cancelling } = lease;
-        resolve(cancelling ? cancelling.then(() => ({ error, answer })) : { error, answer });
+        resolve(cancelling ? cancelling.then(() => ({ error, answer, found })) : { error, answer, found });
       };
-      if (work) work(connection, done);
-      else connection.send(this.#services.commandFor(call, node), done);
+      if (work) work(connection, connection.confirming(done));
+      else this.#send(call, done);
+    });
+  }
+
+  #send(call: Call, done: (error: Error | undefined, answer?: unknown, found?: WritePosition) => void): void {
+    const { connection, node } = this;
+    const { causalReads, commandFor } = this.#services;
+    const command = commandFor(call, node);
+    const commitsWrites = call.plan.statement.control?.verb === 'commit' && this.state.hasWrites;
+    const after =
+      commitsWrites && PLAIN_END.test(call.command.sql)
+        ? causalReads.proofs.sqlAfterWrite(node, connection)
+        : undefined;
+    if (!after) {
+      connection.send(command, done);
+      return;
+    }
+    const askedAtMs = nowMs();
+    sendFlight(connection, { before: [], command, after }, ({ command: { error, answer }, after: position }) => {
+      const rows = position?.answer as TextRow[] | undefined;
+      done(error, answer, rows && !error ? causalReads.proofs.readWritePosition(node, rows, askedAtMs) : undefined);
     });
   }
 
@@ -184,13 +282,19 @@ export class HeldConnection {
     const { error, answer } = reply;
     const { cancellation, route, plan } = call;
     const atMs = nowMs();
-    const kind = error && connection.diagnose(error);
-    if (kind === 'lost' && !route.write && plan.statement.access === 'read') this.#lease.cancelOrphan();
+    const commits = route.write || plan.statement.control?.verb === 'commit';
+    const diagnosed = error && connection.diagnose(error);
+    // MySQL cannot tell a killed read from a commit whose wait was ended.
+    const kind =
+      diagnosed === 'unreplicated' && (!commits || (wasInTransaction && connection.inTransaction))
+        ? 'statement'
+        : diagnosed;
+    if (kind === 'lost' && !route.write && plan.statement.access === 'read') this.#holding.lease.cancelOrphan();
     if (error && (connection.dead || kind === 'unreplicated')) {
       if (connection.dead)
         cluster.reportFailure(
           node,
-          this.#generation,
+          this.#holding.generation,
           cancellation ? 'dropped' : connection.diagnose(error),
           error,
           true,
@@ -217,4 +321,12 @@ export class HeldConnection {
     const message = `The connection to ${this.node.name} was lost (${describeError(cause)}), ${consequence}`;
     return new ReplicatedDatabaseError('TRANSACTION_LOST', message, cause);
   }
+}
+
+function notBegunError(cause: Error): Error {
+  return new ReplicatedDatabaseError(
+    'TRANSACTION_LOST',
+    `The transaction could not begin: ${describeError(cause)}`,
+    cause,
+  );
 }

@@ -57,7 +57,7 @@ export class Balancer {
     if (selection.unproven)
       this.#events.publish('debug', 'read:unproven', { node: node.name }, 'a read may miss an earlier write');
     const from = history?.last;
-    if (from && from.node !== node && !call.route.write && from.kind !== 'unfit') {
+    if (from && from.node !== node && !call.route.write && from.kind !== 'unfit' && from.kind !== 'behind') {
       const event = { from: from.node.name, to: node.name, reason: describeError(from.error) };
       this.#events.publish('debug', 'failover', event, 'a read moved to another node');
     }

@@ -2,7 +2,7 @@ import { nowMs } from '../../base/clock.js';
 import { describeError, ReplicatedDatabaseError } from '../../base/errors.js';
 import type { Cluster } from '../../cluster/cluster.js';
 import type { Node } from '../../cluster/node/node.js';
-import { describeTrouble } from '../../cluster/node/status.js';
+import { describeTrouble, describeUnfollowed } from '../../cluster/node/status.js';
 import type { Settings } from '../../config/settings.js';
 import { WRITE_POOL } from '../../routing/pool-names.js';
 import type { CausalReads } from '../../session/causal-reads.js';
@@ -61,7 +61,7 @@ export class NodeFinder {
   }
 
   /** The server's own error if every node turned the call down; else one that says what is wrong with each. */
-  noNodeError(call: Call | undefined, nodes: readonly Node[], summary: string): unknown {
+  noNodeError(call: Call | undefined, nodes: readonly Node[], summary: string, advice = ''): unknown {
     if (call?.history?.passThrough) return call.history.lastError;
     const errors = nodes.map(({ health }) => health.failure);
     if (errors.length > 0 && errors.every((failure) => failure?.refused && 'code' in failure.error))
@@ -74,7 +74,7 @@ export class NodeFinder {
     ];
     return new ReplicatedDatabaseError(
       'NO_NODE_AVAILABLE',
-      `${summary}: ${details.join('; ') || 'it has no nodes'}`,
+      `${summary}: ${details.join('; ') || 'it has no nodes'}${advice && `. ${advice}`}`,
       cause,
     );
   }
@@ -97,7 +97,13 @@ export class NodeFinder {
       return;
     }
     const remainingMs = deadlineAtMs - nowMs();
-    if (remainingMs <= 0) throw this.noNodeError(call, nodes, `No primary within ${waitMs} ms (failover.waitMs)`);
+    if (remainingMs <= 0)
+      throw this.noNodeError(
+        call,
+        nodes,
+        `No primary within ${waitMs} ms (failover.waitMs)`,
+        describeUnfollowed(this.#cluster.nodes),
+      );
     const { maxWaiting } = (nodes[0] as Node).settings.limits;
     if (this.#waitingForPrimary >= Math.max(1, maxWaiting)) {
       throw new ReplicatedDatabaseError(

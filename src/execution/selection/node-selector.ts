@@ -4,8 +4,10 @@ import { NO_NODES } from '../../cluster/node/view.js';
 import type { Settings } from '../../config/settings.js';
 import { covers, reaches } from '../../engines/position.js';
 import { WRITE_POOL } from '../../routing/pool-names.js';
-import type { CausalReads, RequiredWrites } from '../../session/causal-reads.js';
+import type { CausalReads } from '../../session/causal-reads.js';
+import type { RequiredWrites } from '../../session/required-writes.js';
 import type { Call } from '../call.js';
+import { isPlainRead } from '../exchange.js';
 import type { RetryHistory } from '../retry-history.js';
 
 /** The nodes that may take a call now, all of one pool. */
@@ -16,6 +18,10 @@ export interface Selection {
   readonly displacedFrom?: readonly string[] | undefined;
   /** Why these, if the route's own reason is not the whole story. */
   readonly detour?: string | undefined;
+  /** What the server that takes the read must be shown to have, on the read's own connection if it is not known. */
+  readonly required?: RequiredWrites | undefined;
+  /** Replicas that were left out as behind, and may have caught up by now. */
+  readonly lagging?: readonly Node[] | undefined;
   /** They may lack a write that the caller has made. */
   readonly unproven?: boolean | undefined;
 }
@@ -35,6 +41,8 @@ interface Request {
   readonly caughtUp: boolean;
 }
 
+/** After this many answers from servers that turned out to be behind, the primary is quicker than a third try. */
+const MAX_FAILED_PROOFS = 2;
 const NO_PRIMARY: WaitReason = { wait: 'primary' };
 const NO_NODE: WaitReason = { wait: 'any-node' };
 
@@ -98,7 +106,9 @@ export class NodeSelector {
     const lastRetry = passThrough && last.charged && charges >= this.#settings.failover.readRetries;
     const primaryIsLeft = this.#cluster.view.writers.length > 0 && this.chain(call.route.pool).includes(WRITE_POOL);
     if (lastRetry && primaryIsLeft && !nodes[0]?.isPrimary) return NO_NODES;
-    const untried = nodes.filter((node) => isUntried(node, call, history));
+    const untried = nodes.filter(
+      (node) => isUntried(node, call, history) || (last.kind === 'behind' && tried.get(node) === 'passed-over'),
+    );
     if (untried.length > 0 || (last.kind !== 'missing' && last.kind !== 'unanswered')) return untried;
     return nodes.filter((node) => tried.get(node) === 'passed-over');
   }
@@ -124,22 +134,36 @@ export class NodeSelector {
     const replicas = pins?.candidates(pool, available) ?? available;
     const required = call.unseen && pins?.unseenBy(replicas) ? call.unseen : call.required;
     const sticks = this.#sticksToPrimary(call);
-    const fresh = sticks ? NO_NODES : required ? this.#causalReads.proven(required, replicas) : replicas;
-    if (fresh.length > 0) return { candidates: fresh, displacedFrom, detour: this.#describeDetour(displacedFrom) };
-    if (required && !caughtUp && !sticks) return { wait: 'catch-up', required, replicas };
+    const detour = this.#describeDetour(displacedFrom);
+    if (!sticks && !required) return { candidates: replicas, displacedFrom, detour };
+    const failedProofs = history?.failures.filter(({ kind }) => kind === 'behind').length ?? 0;
+    const known = sticks || !required || failedProofs >= MAX_FAILED_PROOFS ? undefined : required;
+    let lagging: readonly Node[] | undefined;
+    if (known) {
+      const proven = this.#causalReads.proven(known, replicas);
+      if (proven === replicas) return { candidates: replicas, displacedFrom, detour, required };
+      // The proof can go with the read, which saves asking first if it passes, and costs a brief read if not.
+      const mayTry = !caughtUp && failedProofs === 0 && isPlainRead(call) && call.plan.profile.brief;
+      const likely = (node: Node): boolean =>
+        this.#causalReads.proofs.mayHave(known, node, mayTry && proven.length === 0);
+      const candidates = replicas.filter((node) => proven.includes(node) || likely(node));
+      if (known.position) lagging = replicas.filter((node) => !candidates.includes(node));
+      if (candidates.length > 0) return { candidates, displacedFrom, detour, required, lagging };
+      if (!caughtUp) return { wait: 'catch-up', required: known, replicas };
+    }
 
     // No write of the caller's is at stake, so a pool without a fallback keeps the read, and its error.
     if (history?.last.kind === 'missing' && !this.chain(pool).includes(WRITE_POOL)) return { candidates: replicas };
     const primaries = this.#primaries(call);
     if (!('wait' in primaries)) {
       if (sticks) return { ...primaries, displacedFrom, detour: 'the caller sticks to the primary' };
-      const detour = "no replica has the caller's writes yet";
-      return { ...primaries, displacedFrom: [...(displacedFrom ?? []), pool], detour };
+      const displaced = [...(displacedFrom ?? []), pool];
+      return { ...primaries, displacedFrom: displaced, detour: "no replica has the caller's writes yet", lagging };
     }
     if ((required?.tracker ?? tracker).strict) return NO_PRIMARY;
     const mostAdvanced = replicas.reduce((best, other) => (isAhead(other, best) ? other : best));
-    const detour = 'the primary is gone, and this replica is the most advanced';
-    return { candidates: [mostAdvanced], displacedFrom, detour, unproven: true };
+    const why = 'the primary is gone, and this replica is the most advanced';
+    return { candidates: [mostAdvanced], displacedFrom, detour: why, unproven: true };
   }
 
   /** Because it asked to, or because time stands in for positions. */

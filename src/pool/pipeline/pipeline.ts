@@ -4,10 +4,10 @@ import { hasCode } from '../../base/errors.js';
 import { WaitQueue } from '../../base/wait-queue.js';
 import type { PoolLimits } from '../../config/settings.js';
 import type { Connection } from '../../engines/connection.js';
-import { SettingList } from '../../engines/setting-list.js';
 import type { ConnectionPool } from '../connection-pool.js';
 import type { Lease } from '../lease.js';
 import type { LeasedConnection } from '../leased-connection.js';
+import { NO_STEPS } from '../setting-steps.js';
 import { MAX_BACKLOG_MS, PIPELINE_TICK_MS } from '../time-limits.js';
 import { PipelinedConnection, type PipelinedConnectionHost, type PipelinedRead } from './pipelined-connection.js';
 
@@ -53,21 +53,27 @@ export class Pipeline {
   /** False if the read should use the pool instead. A read that is `alone` on its node takes no connection for the pipeline. */
   offer(read: PipelinedRead, alone: boolean): boolean {
     const limitMs = MAX_BACKLOG_MS + this.#host.roundTripMs();
-    let shortest: PipelinedConnection | undefined;
+    let best: PipelinedConnection | undefined;
+    let bestSteps = NO_STEPS;
     let openCount = 0;
+    const keepsUp = ({ depth, backlogMs }: PipelinedConnection): boolean => depth < MAX_DEPTH && backlogMs <= limitMs;
     for (const pipelined of this.#connections) {
       if (!pipelined.open) continue;
-      if (pipelined.depth < MAX_DEPTH && pipelined.backlogMs <= limitMs) {
-        pipelined.add(read);
+      openCount++;
+      const steps = pipelined.stepsFor(read);
+      if (!steps) continue;
+      if (steps.commands.length === 0 && keepsUp(pipelined)) {
+        pipelined.add(read, steps);
         return true;
       }
-      openCount++;
-      if (!shortest || pipelined.depth < shortest.depth) shortest = pipelined;
+      if (best && (keepsUp(best) || pipelined.depth >= best.depth)) continue;
+      best = pipelined;
+      bestSteps = steps;
     }
-    if (!alone && openCount < this.#maxConnections) this.#openConnection();
+    if (!alone && openCount < this.#maxConnections && !(best && keepsUp(best))) this.#openConnection(read);
     // A burst that has filled the pool is served sooner by the pipelined connection that is on its way.
-    if (!shortest && !(this.#opening && this.#pool.waiting > 0)) return false;
-    if (shortest && shortest.depth < MAX_DEPTH) shortest.add(read);
+    if (!best && !(this.#opening && this.#pool.waiting > 0)) return false;
+    if (best && best.depth < MAX_DEPTH) best.add(read, bestSteps);
     else if (this.#queue.size + this.#pool.waiting < this.#limits.maxWaiting) this.#queue.push(read);
     else read.refuse(this.#pool.fullError());
     return true;
@@ -80,23 +86,23 @@ export class Pipeline {
     for (const read of this.#queue.drain()) read.refuse(error);
   }
 
-  #openConnection(): void {
+  /** It starts with the settings of the read that it is opened for. */
+  #openConnection(read: PipelinedRead): void {
     if (this.#opening) return;
     this.#opening = true;
     this.#pool.acquire({
       refuse: (error) => {
         this.#opening = false;
         // Those who wait keep their own deadlines, which would begin anew in the pool.
-        if (hasCode(error, 'POOL_TIMEOUT') && this.#queue.size > 0) this.#openConnection();
+        if (hasCode(error, 'POOL_TIMEOUT') && this.#queue.size > 0) this.#openConnection(read);
         else this.#reissueStranded();
       },
       grant: (granted) => {
         const lease = this.#host.own(granted);
         const { connection } = lease;
         if (!connection.canPipeline) this.#maxConnections = 0;
-        const cleaned =
-          connection.settings === SettingList.EMPTY ? Promise.resolve() : lease.applySettings(SettingList.EMPTY);
-        cleaned
+        const steps = this.#maxConnections === 0 ? NO_STEPS : read.settingSteps(connection);
+        (steps === NO_STEPS ? Promise.resolve() : lease.applySettings(read.settings, steps))
           .then(
             () => this.#addConnection(lease),
             () => lease.discard(),
@@ -130,7 +136,10 @@ export class Pipeline {
     }
     while (this.#queue.size > 0 && pipelined.depth < MAX_DEPTH) {
       const read = this.#queue.shift() as PipelinedRead;
-      if (!read.abandoned) pipelined.add(read);
+      if (read.abandoned) continue;
+      const steps = pipelined.stepsFor(read);
+      if (steps) pipelined.add(read, steps);
+      else read.reissue();
     }
   }
 
