@@ -61,7 +61,7 @@ export class Watchdog {
     if ((write && sent) || atMs - node.load.answeredAtMs < attempt.ranAliveMs) return;
     const error = silenceOf(node);
     // An unsent write had better wait for a primary, whichever that will be.
-    const waitsForPrimary = call.writable && node.isPrimary;
+    const waitsForPrimary = call.writable && node.isPrimary && !sent;
     if (waitsForPrimary || this.#recovery.alternatives(call, attempt.historyAfter('silent', error)).length > 0)
       attempt.abandon('silent', error);
   }

@@ -1,33 +1,21 @@
 import { outsideScopes } from '../../base/async-context.js';
-import { nowMs } from '../../base/clock.js';
 import { ignore } from '../../base/deadlines.js';
 import { describeError, ReplicatedDatabaseError, toError } from '../../base/errors.js';
 import { Mutex } from '../../base/mutex.js';
 import { pointStackAtCaller } from '../../base/tracing.js';
 import type { Node } from '../../cluster/node/node.js';
-import type { Connection, TextRow } from '../../engines/connection.js';
+import type { Connection } from '../../engines/connection.js';
 import { endAnswer } from '../../engines/end-answer.js';
-import { sendFlight } from '../../engines/flight.js';
 import { isDeath } from '../../routing/retry-rule.js';
-import type { WritePosition } from '../../session/write-tracker.js';
 import { checkFitsReplica, checkWriteAllowed } from '../admission.js';
 import { Call, type Work } from '../call.js';
-import { outcomeUnknown } from '../recovery.js';
 import type { Services } from '../services.js';
 import { ConnectionStateTracker, type Reply } from './connection-state-tracker.js';
 import { beginWork, type DeferredBegin, type Holding, mayGoWithBegin } from './deferred-begin.js';
+import { connectionLost, HeldStatement, isPlainEnd, type StreamingWork } from './held-statement.js';
 import type { Holds } from './holds.js';
 
-/** Work that lasts as long as its caller likes, such as a stream. */
-export interface StreamingWork {
-  /** Another statement waits for the connection. */
-  hurry(): void;
-  /** Its call was cancelled. */
-  stop(): void;
-}
-
-/** Ends a transaction and nothing more, unlike `AND CHAIN` or `PREPARE TRANSACTION`. */
-const PLAIN_END = /^\s*(?:commit|rollback)\s*;?\s*$/i;
+export type { StreamingWork };
 
 /** A connection that one caller keeps. Its statements run one after another; once one has, none is tried elsewhere. */
 export class HeldConnection {
@@ -97,7 +85,7 @@ export class HeldConnection {
     const { recorder } = this.#services;
     if (this.#released)
       return Promise.reject(new ReplicatedDatabaseError('CLOSED', 'This connection has been given back'));
-    const answer = call.plan.statement.control && this.#endUnawaited(call);
+    const answer = isPlainEnd(call) && !this.#turns.locked && this.#endUnawaited(call);
     if (answer) return Promise.resolve(answer);
     for (const earlier of this.#streams) earlier.hurry();
     if (streaming) this.#streams.add(streaming);
@@ -126,23 +114,15 @@ export class HeldConnection {
   /** The answer to a COMMIT or ROLLBACK whose outcome is certain: of a transaction that never began, or only read. */
   #endUnawaited(call: Call): unknown {
     const { state, connection } = this;
-    if (this.#turns.locked || !PLAIN_END.test(call.command.sql)) return undefined;
     const verb = call.plan.statement.control?.verb === 'commit' ? 'COMMIT' : 'ROLLBACK';
     if (this.#deferred) {
       this.#deferred = undefined;
       state.closed();
       return endAnswer(this.#services.engine.dialect, verb);
     }
-    const untouched = connection.settings !== undefined && !state.firstError && !state.rolledBackBy;
-    if (
-      verb !== 'COMMIT' ||
-      !connection.readOnly ||
-      !connection.inTransaction ||
-      connection.dead ||
-      !untouched ||
-      state.hasWrites
-    )
-      return undefined;
+    const untouched = connection.settings !== undefined && !state.firstError && !state.rolledBackBy && !state.hasWrites;
+    const onlyRead = connection.readOnly && connection.inTransaction && !connection.dead && untouched;
+    if (verb !== 'COMMIT' || !onlyRead) return undefined;
     this.#committing = true;
     void this.#runInTurn(call, undefined, undefined)
       .catch(ignore)
@@ -180,10 +160,11 @@ export class HeldConnection {
       if (!begun) call.throwIfCancelled();
       if (this.connection.readOnly) checkFitsReplica(call.plan, this.node.name);
       const wasInTransaction = begun !== undefined || this.connection.inTransaction;
-      const reply = begun ?? (await this.#exchange(call, work, streaming));
+      const statement = new HeldStatement(this.#services, this.#holding, this.state, call);
+      const reply = begun ?? (await statement.send(work, streaming));
       if (call.plan.statement.setting && !reply.error)
         await this.connection.afterSetting(call.command.sql).catch(ignore);
-      return this.#conclude(call, reply, wasInTransaction);
+      return statement.conclude(reply, wasInTransaction);
     } catch (error) {
       pointStackAtCaller(error);
       recorder.failed(call, error);
@@ -216,11 +197,9 @@ export class HeldConnection {
       this.#holding = { ...earlier, permit: undefined };
       this.#beginFailure = toError(error);
       earlier.lease.discard();
-      const lost =
-        beginCall.history !== undefined &&
-        isDeath(beginCall.history.last.kind) &&
-        error === beginCall.history.lastError;
-      throw lost ? this.#lostError(this.#beginFailure) : error;
+      const last = beginCall.history?.last;
+      const lost = last !== undefined && last.error === error && isDeath(last.kind);
+      throw lost ? connectionLost(earlier.node, true, this.#beginFailure) : error;
     } finally {
       this.#deferred = undefined;
     }
@@ -229,97 +208,8 @@ export class HeldConnection {
   #checkAlive({ plan }: Call): void {
     if (this.#beginFailure) throw notBegunError(this.#beginFailure);
     const { failure } = this.connection;
-    if (failure && !this.#deferred) throw this.#lostError(failure);
+    if (failure && !this.#deferred) throw connectionLost(this.node, this.inTransaction, failure);
     this.state.checkNotRolledBack(plan.statement);
-  }
-
-  /** After a cancel it still waits for the server, within a grace, because the next statement needs the connection. */
-  #exchange(call: Call, work: Work | undefined, streaming: StreamingWork | undefined): Promise<Reply> {
-    const { connection, node } = this;
-    const { lease } = this.#holding;
-    node.load.asked(nowMs());
-    lease.begin();
-    return new Promise((resolve) => {
-      call.onCancel(() => {
-        streaming?.stop();
-        void lease.cancel();
-      });
-      const done = (error: Error | undefined, answer?: unknown, found?: WritePosition): void => {
-        call.onCancel(undefined);
-        node.load.settled();
-        lease.end();
-        const { cancelling } = lease;
-        resolve(cancelling ? cancelling.then(() => ({ error, answer, found })) : { error, answer, found });
-      };
-      if (work) work(connection, connection.confirming(done));
-      else this.#send(call, done);
-    });
-  }
-
-  #send(call: Call, done: (error: Error | undefined, answer?: unknown, found?: WritePosition) => void): void {
-    const { connection, node } = this;
-    const { causalReads, commandFor } = this.#services;
-    const command = commandFor(call, node);
-    const commitsWrites = call.plan.statement.control?.verb === 'commit' && this.state.hasWrites;
-    const after =
-      commitsWrites && PLAIN_END.test(call.command.sql)
-        ? causalReads.proofs.sqlAfterWrite(node, connection)
-        : undefined;
-    if (!after) {
-      connection.send(command, done);
-      return;
-    }
-    const askedAtMs = nowMs();
-    sendFlight(connection, { before: [], command, after }, ({ command: { error, answer }, after: position }) => {
-      const rows = position?.answer as TextRow[] | undefined;
-      done(error, answer, rows && !error ? causalReads.proofs.readWritePosition(node, rows, askedAtMs) : undefined);
-    });
-  }
-
-  #conclude(call: Call, reply: Reply, wasInTransaction: boolean): unknown {
-    const { recorder, cluster } = this.#services;
-    const { connection, node } = this;
-    const { error, answer } = reply;
-    const { cancellation, route, plan } = call;
-    const atMs = nowMs();
-    const commits = route.write || plan.statement.control?.verb === 'commit';
-    const diagnosed = error && connection.diagnose(error);
-    // MySQL cannot tell a killed read from a commit whose wait was ended.
-    const kind =
-      diagnosed === 'unreplicated' && (!commits || (wasInTransaction && connection.inTransaction))
-        ? 'statement'
-        : diagnosed;
-    if (kind === 'lost' && !route.write && plan.statement.access === 'read') this.#holding.lease.cancelOrphan();
-    if (error && (connection.dead || kind === 'unreplicated')) {
-      if (connection.dead)
-        cluster.reportFailure(
-          node,
-          this.#holding.generation,
-          cancellation ? 'dropped' : connection.diagnose(error),
-          error,
-          true,
-        );
-      if (this.state.recordLoss(call, wasInTransaction, atMs) || kind === 'unreplicated') {
-        throw outcomeUnknown(node, plan.statement.control?.verb === 'commit' ? 'COMMIT' : 'A write', error);
-      }
-      if (wasInTransaction) throw this.#lostError(error);
-      throw cancellation ? cancellation.reason : error;
-    }
-    node.load.answeredAtMs = atMs;
-    this.state.record(call, reply, wasInTransaction, atMs);
-    if ((kind === 'read-only' && node.isPrimary) || kind === 'unavailable') cluster.monitor(node).probeSoon();
-    if (cancellation && (error || !(route.write || plan.statement.control))) throw cancellation.reason;
-    if (error) throw error;
-    recorder.answered(call, node, atMs);
-    return answer;
-  }
-
-  #lostError(cause: Error): Error {
-    const consequence = this.inTransaction
-      ? 'so the transaction was rolled back'
-      : 'and with it its locks and other state';
-    const message = `The connection to ${this.node.name} was lost (${describeError(cause)}), ${consequence}`;
-    return new ReplicatedDatabaseError('TRANSACTION_LOST', message, cause);
   }
 }
 
