@@ -48,6 +48,11 @@ connections in its own pool as the baseline.`,
     method: `PgBouncer stands before each server, for both sides, in transaction mode with 20 server connections. A delay lies between
 the client and PgBouncer.`,
   },
+  'commit-log': {
+    title: 'With the commit log',
+    items: Object.keys(WORKLOADS_BY_SECTION['commit-log']),
+    method: 'Transactions with `retry` and `failover.commitLog`, against replicated-db without them.',
+  },
   redis: {
     title: 'With Redis',
     items: Object.keys(WORKLOADS_BY_SECTION.redis),

@@ -50,6 +50,7 @@ function withPeers(peers: ContenderName[], onRequest: ContenderName[] = []): Par
 const POINT = 'Point selects';
 const TENANT = 'A session with a tenant `SET` and three reads';
 const TRANSACTION = '`BEGIN`, read, update, `COMMIT`';
+const COMMIT_LOG: Partial<Workload> = { contenders: ['ours', 'ours-commit-log'] };
 const REDIS = { closesBetweenRounds: true } as const;
 
 /** By the section of the page that they belong to. */
@@ -90,6 +91,10 @@ export const WORKLOADS_BY_SECTION = {
       only: 'postgres',
       behindPooler: true,
     }),
+  },
+  'commit-log': {
+    'log-net': work(TRANSACTION, 'transaction', 0.85, NETWORK, ALONE, COMMIT_LOG),
+    'log-loopback': work(TRANSACTION, 'transaction', 0.85, COMMIT_LOG),
   },
   redis: {
     'redis-round-robin': work(`${POINT}, \`round-robin\``, 'read', 0.95, REDIS, { contenders: ['ours', 'ours-redis'] }),

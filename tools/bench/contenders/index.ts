@@ -64,6 +64,10 @@ const ENTRIES = {
     needsRedis: true,
     load: oursWith(({ redisUrl }) => ({ ...LEAST_CONNECTION, redis: redisUrl })),
   },
+  'ours-commit-log': {
+    title: 'replicated-db with the commit log',
+    load: async () => (await import('./ours.js')).openWithCommitLog,
+  },
 } satisfies Record<string, Entry>;
 
 export type ContenderName = keyof typeof ENTRIES;

@@ -39,6 +39,12 @@ export function openOursWith(options: (setup: Setup) => Partial<ReplicatedDataba
   return (setup) => openOurs({ ...setup, options: options(setup) });
 }
 
+export const openWithCommitLog: Open = async (setup) => {
+  const ours = await openOurs({ ...setup, options: { failover: { commitLog: true } } });
+  await ours.db.setUpCommitLog();
+  return { ...ours, transaction: (body) => ours.db.transaction((tx) => body(on(tx)), { retry: true }) };
+};
+
 /** What an ORM takes in place of the driver's module. */
 export async function openStandInDriver(setup: Setup): Promise<object> {
   const { db } = await openOurs(setup);
