@@ -5,6 +5,8 @@ import { groupRows } from './written-rows.js';
 
 /** A connection that an outage broke may be found out only by the next statement on it. */
 const LATE_DISCOVERY_MS = 1000;
+/** The default of `failover.waitMs`. */
+const WAIT_FOR_PRIMARY_MS = 10_000;
 
 /** Judges a history. It is pure. */
 export function check(history: History): Verdict {
@@ -14,7 +16,7 @@ export function check(history: History): Verdict {
   const partsOf = new Map(history.writes.map(({ id, parts }) => [id, parts]));
   for (const read of history.reads) {
     if (read.endMs === undefined) verdict.violate('unsettled', read);
-    else if (read.error) checkFailedRead(read, read.endMs, timeline, verdict);
+    else if (read.error) checkFailedRead(read, read.endMs, timeline, verdict, history.exactlyOnce);
     else if (read.node && timeline.wasDeposed(read.node, read.startMs, read.endMs))
       verdict.violate('read-on-deposed', read);
     if (read.received !== undefined && read.received !== read.expected) verdict.violate('wrong-answer', read);
@@ -34,7 +36,8 @@ export function check(history: History): Verdict {
 /** Returns the ids of the writes that a promotion lost. */
 function checkWrites(history: History, timeline: Timeline, verdict: Verdict): Set<number> {
   const kept = groupRows(history.finalRows, ({ id }) => id);
-  const stray = groupRows(history.strayRows, ({ id }) => id);
+  // With the commit log, a commit that only a deposed primary has was never acknowledged, and rightly runs again.
+  const stray = groupRows(history.exactlyOnce ? [] : history.strayRows, ({ id }) => id);
   const lostIds = new Set<number>();
   for (const write of history.writes) {
     const { id, parts, startMs, endMs, error } = write;
@@ -47,7 +50,7 @@ function checkWrites(history: History, timeline: Timeline, verdict: Verdict): Se
       verdict.violate('not-on-primary', evidence);
 
     if (endMs === undefined) verdict.violate('unsettled', evidence);
-    else if (error) checkFailedWrite(evidence, endMs, timeline, verdict);
+    else if (error) checkFailedWrite(evidence, endMs, timeline, verdict, history.exactlyOnce);
     else if (!kept.has(id)) {
       if (isLostByPromotion(write, rows, history, kept)) {
         lostIds.add(id);
@@ -77,20 +80,24 @@ function checkFailedWrite(
   endMs: number,
   timeline: Timeline,
   verdict: Verdict,
+  retried: boolean,
 ): void {
   const applied = write.rows.length > 0;
   const unknown = write.error?.code === 'OUTCOME_UNKNOWN';
   if (applied && (!unknown || write.kind === 'rollback')) verdict.violate('failed-but-applied', write);
   else if (write.error?.code === 'ROLLED_BACK') return;
-  else if (!timeline.hadNoPrimary(write.startMs - LATE_DISCOVERY_MS, endMs)) verdict.violate('write-failed', write);
+  else if (retried && endMs - write.startMs < WAIT_FOR_PRIMARY_MS) verdict.violate('write-failed', write);
+  else if (!timeline.ofLostConnections().hadNoPrimary(write.startMs - LATE_DISCOVERY_MS, endMs))
+    verdict.violate('write-failed', write);
   else if (unknown) verdict.allow(applied ? 'unknown-applied' : 'unknown-not-applied');
   else verdict.allow('write-in-outage');
 }
 
-function checkFailedRead(read: Read, endMs: number, timeline: Timeline, verdict: Verdict): void {
-  const { kind, error, boundTo, follows, startMs } = read;
+function checkFailedRead(read: Read, endMs: number, timeline: Timeline, verdict: Verdict, retried: boolean): void {
+  const { kind, error, follows, startMs } = read;
+  const boundTo = retried && kind === 'read-only transaction' ? undefined : read.boundTo;
   if (kind === 'cancelled read' && ['AbortError', 'QUERY_TIMEOUT'].includes(error?.code ?? '')) return;
-  if (boundTo && timeline.wasOut(boundTo, startMs, endMs)) verdict.allow('bound-read-lost');
+  if (boundTo && timeline.ofLostConnections().wasOut(boundTo, startMs, endMs)) verdict.allow('bound-read-lost');
   else if (boundTo) verdict.violate('read-failed', read);
   else {
     // Only the primary is sure to have a session's writes.

@@ -15,21 +15,34 @@ interface Item {
 export class Client {
   readonly db: ReplicatedDatabase;
   readonly #history: History;
-  readonly #sql: Record<'item' | 'items' | 'count' | 'insert' | 'slow', string>;
+  readonly #sql: Record<'item' | 'items' | 'count' | 'insert' | 'slow' | 'node', string>;
+  readonly #retry: { retry?: true };
   #unprovenReads = 0;
 
   constructor(db: ReplicatedDatabase, { engine, nodeSql }: Cluster, history: History) {
     this.db = db;
     this.#history = history;
+    this.#retry = history.exactlyOnce ? { retry: true } : {};
     const [first, second, sleep] = engine === 'postgres' ? ['$1', '$2', 'pg_sleep'] : ['?', '?', 'SLEEP'];
     this.#sql = {
       item: `SELECT id, name, ${nodeSql} AS node FROM items WHERE id = ${first}`,
       items: `SELECT id, name, ${nodeSql} AS node FROM items WHERE id <= ${first} ORDER BY id`,
       count: `SELECT count(*) AS seen, ${nodeSql} AS node FROM writes WHERE id = ${first}`,
       insert: `INSERT INTO writes VALUES (${first}, ${second}, ${nodeSql})`,
+      node: `SELECT ${nodeSql} AS node`,
       slow: `SELECT ${sleep}(${SLOW_READ_SECONDS})`,
     };
     db.on('read:unproven', () => this.#unprovenReads++);
+    db.on('transaction:retry', () => history.retries++);
+    db.on('commit:settled', ({ outcome }) => history.settledCommits.push(outcome));
+  }
+
+  /** It is not recorded. */
+  async takesForPrimary(server: string): Promise<boolean> {
+    if (!this.#history.throughAddresses)
+      return this.db.status().nodes.every(({ name, role }) => (name === server) === (role === 'primary'));
+    const answer = await this.db.query(this.#sql.node, [], { use: 'primary' }).catch(() => undefined);
+    return answer?.rows[0]?.node === server;
   }
 
   readItem(id: number): Promise<void> {
@@ -52,11 +65,11 @@ export class Client {
   readInTransaction(id: number): Promise<void> {
     return this.#read({ kind: 'read-only transaction' }, (read) =>
       this.db.transaction(
-        (tx) => {
-          read.boundTo = tx.node;
-          return this.#fetchItem(read, tx, id);
-        },
-        { readOnly: true },
+        (tx) =>
+          this.#fetchItem(read, tx, id).finally(() => {
+            read.boundTo = read.node ?? tx.node;
+          }),
+        { readOnly: true, ...this.#retry },
       ),
     );
   }
@@ -93,14 +106,14 @@ export class Client {
     const write: Write = { kind, id: writes.length + 1, parts: kind === 'write' ? 1 : 2, startMs: performance.now() };
     writes.push(write);
     await record(write, () => {
-      if (kind === 'write') return this.db.query(this.#sql.insert, [write.id, 1]);
+      if (kind === 'write') return this.db.query(this.#sql.insert, [write.id, 1], this.#retry);
       return this.db.transaction(async (tx) => {
         await tx.query(this.#sql.insert, [write.id, 1]);
         await betweenStatements();
         // Through the database, which must join the transaction.
         await this.db.query(this.#sql.insert, [write.id, 2]);
         if (kind === 'rollback') throw Object.assign(new Error('rolled back on purpose'), { code: 'ROLLED_BACK' });
-      });
+      }, this.#retry);
     });
     return write.error ? undefined : write;
   }
@@ -108,7 +121,7 @@ export class Client {
   async #fetchItem(read: Read, source: Queryable, id: number, options?: QueryOptions): Promise<void> {
     const { rows, node } = await source.query<Item>(this.#sql.item, [id], options);
     read.node = rows[0]?.node;
-    read.expected = `item ${id} from ${node}`;
+    read.expected = `item ${id} from ${this.#history.throughAddresses ? read.node : node}`;
     read.received = rows.map((row) => `${row.name} from ${row.node}`).join(', ');
   }
 

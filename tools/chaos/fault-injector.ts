@@ -31,15 +31,28 @@ const DEPARTURES: Record<PlannedPromotion['style'], [leave: Action, comeBack?: A
   switchover: [(server) => server.setReadOnly(true)],
 };
 
+/** PostgreSQL does this as part of a promotion. MariaDB would discard the rest of its relay log. */
+async function applyAllReceived(replica: Server): Promise<void> {
+  if (replica.engine === 'postgres') return;
+  await replica.disconnectReplication();
+  const [status] = await replica.admin('SHOW SLAVE STATUS');
+  await replica.admin('SELECT MASTER_GTID_WAIT(?)', [status?.Gtid_IO_Pos]);
+}
+
 /** Carries out a schedule on a cluster, and records what it did. */
 export class FaultInjector {
   primary: Server;
   readonly #cluster: Cluster;
   readonly #history: History;
   readonly #rowsEverSeen: RowUnion;
-  readonly #isFollowed: (name: string) => boolean;
+  readonly #isFollowed: (name: string) => Promise<boolean>;
 
-  constructor(cluster: Cluster, history: History, rowsEverSeen: RowUnion, isFollowed: (name: string) => boolean) {
+  constructor(
+    cluster: Cluster,
+    history: History,
+    rowsEverSeen: RowUnion,
+    isFollowed: (name: string) => Promise<boolean>,
+  ) {
     this.primary = cluster.primary;
     this.#cluster = cluster;
     this.#history = history;
@@ -61,6 +74,7 @@ export class FaultInjector {
     await begin(server);
     await sleep(forMs);
     await end(server);
+    if (kind === 'kill') await this.#keepSynchronous(server);
     ended();
   }
 
@@ -70,19 +84,25 @@ export class FaultInjector {
     const [leave, comeBack] = DEPARTURES[style];
     // However far behind an earlier fault has left it, the successor must have the tables and most of the data.
     await successor.caughtUp();
-    if (successorBehind) {
+    if (this.#history.exactlyOnce) {
+      // An operator promotes the standby that has the most. This makes sure that the successor is that one.
+      await otherReplica.disconnectReplication();
+      await successor.caughtUp();
+    } else if (successorBehind) {
       await successor.disconnectReplication();
       await sleep(SUCCESSOR_BEHIND_MS);
     }
     const oldHandedOver = this.#record('handover', old);
     await leave(old);
     if (style === 'switchover') await successor.caughtUp();
+    else if (this.#history.exactlyOnce) await applyAllReceived(successor);
 
     const successorTookOver = this.#record('handover', successor);
     const startMs = performance.now();
     await successor.promote();
     const endMs = performance.now();
     successorTookOver();
+    await this.#keepSynchronous(successor);
     this.primary = successor;
     const followed = await waitFor(() => this.#isFollowed(successor.name), { timeoutMs: FOLLOW_TIMEOUT_MS }).catch(
       () => false,
@@ -104,8 +124,19 @@ export class FaultInjector {
     server.hop.cut();
     this.#rowsEverSeen.add(await readWrittenRows(server));
     await server.follow(this.primary);
+    await this.#keepSynchronous(server);
     server.hop.heal();
     ended();
+  }
+
+  /** The setting depends on the role, and MariaDB forgets it in a restart. */
+  async #keepSynchronous(server: Server): Promise<void> {
+    if (!this.#history.exactlyOnce) return;
+    await server.setSynchronous(true);
+    if (server.engine === 'postgres' || !server.source) return;
+    // A receiver reads the setting when it starts, so one that is still trying to connect has missed it.
+    await server.disconnectReplication();
+    await server.reconnectReplication();
   }
 
   /** Returns the function that records its end. */

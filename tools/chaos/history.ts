@@ -16,7 +16,7 @@ export interface Read extends Call {
   /** What it should return and what it returned, in comparable form. */
   expected?: string;
   received?: string;
-  /** The node that it could no longer leave, once rows were delivered or the transaction had begun. */
+  /** The node or address that it could no longer leave, once rows were delivered or the transaction had begun. */
   boundTo?: string;
   /** The acknowledged write that it looks for, and how many of its rows it saw. */
   follows?: { writeId: number; scope: Scope; rowsSeen?: number };
@@ -59,6 +59,10 @@ export interface Promotion {
 }
 
 export interface History {
+  /** Every write and transaction had `retry`, with `failover.commitLog` and synchronous replication. */
+  exactlyOnce: boolean;
+  /** The library knew only a writer and a reader address of HAProxy. */
+  throughAddresses: boolean;
   nodes: string[];
   firstPrimary: string;
   reads: Read[];
@@ -69,6 +73,9 @@ export interface History {
   finalRows: WrittenRow[];
   /** Rows that any other server had, at the end or before it was rebuilt, and that `finalRows` lacks. */
   strayRows: WrittenRow[];
+  /** As the library announced them. They are reported, and not judged. */
+  retries: number;
+  settledCommits: string[];
   leaks: string[];
   uncaught: string[];
 }

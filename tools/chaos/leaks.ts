@@ -22,3 +22,12 @@ export async function openConnections({ servers }: Cluster): Promise<string[]> {
 export function lasting<Problem>(problems: () => Promise<Problem[]>, timeoutMs?: number): Promise<Problem[]> {
   return waitFor(async () => (await problems()).length === 0, { timeoutMs }).then(() => [], problems);
 }
+
+/** Errors that no caller could catch, and Node's warning of piled-up listeners. Returns the function that stops it. */
+export function collectUncaught(found: string[]): () => void {
+  const onError = (error: unknown) => found.push(inspect(error));
+  const onWarning = (warning: Error) =>
+    warning.name === 'MaxListenersExceededWarning' && found.push(`${warning.stack}`);
+  process.on('uncaughtException', onError).on('unhandledRejection', onError).on('warning', onWarning);
+  return () => process.off('uncaughtException', onError).off('unhandledRejection', onError).off('warning', onWarning);
+}

@@ -20,12 +20,19 @@ async function fail(name: string, lines: string[], content: object): Promise<voi
   console.error([...lines, `The history is in ${file}`].join('\n'));
 }
 
-async function reportOnFaults({ engines, seed, seconds, consistency }: ChaosSettings): Promise<string> {
+async function reportOnFaults({ mode, engines, seed, seconds, consistency }: ChaosSettings): Promise<string> {
   const runs = new Map<string, Figures>();
   for (const engine of engines) {
     const schedule = planSchedule(seed, seconds * 1000, engine);
     console.error(`${ENGINE_TITLES[engine]}, seed ${seed}: ${schedule.length} episodes`);
-    const history = await runChaos({ engine, seed, schedule, options: { consistency: { mode: consistency } } });
+    const history = await runChaos({
+      engine,
+      seed,
+      schedule,
+      throughAddresses: mode === 'addresses',
+      exactlyOnce: mode === 'exactly-once',
+      options: { consistency: { mode: consistency } },
+    });
     const verdict = check(history);
     const { violations } = verdict;
     runs.set(ENGINE_TITLES[engine], summarize(history, verdict));

@@ -35,6 +35,11 @@ export function summarize(history: History, verdict: Verdict): Figures {
       'Write transactions': count(writes, ({ kind }) => kind !== 'write'),
       ...rows(FAULT_LABELS, (key) => count(faults, ({ kind }) => kind === key)),
       Promotions: promotions.length,
+      ...(history.exactlyOnce && {
+        'Attempts that were run again': history.retries,
+        'Lost answers to `COMMIT` settled as committed': count(history.settledCommits, (each) => each === 'committed'),
+        '… and as not committed': count(history.settledCommits, (each) => each === 'not-committed'),
+      }),
       'Longest call, in ms': Math.round(longestMs),
     },
     violations: rows(RULES, (key) => count(verdict.violations, ({ rule }) => rule === key)),

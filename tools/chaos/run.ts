@@ -1,10 +1,16 @@
-import { inspect } from 'node:util';
 import { ReplicatedDatabase, type ReplicatedDatabaseOptions } from 'replicated-db';
-import { type Cluster, type Engine, startCluster, waitFor } from '../servers/index.js';
+import {
+  type Cluster,
+  type ClusterConfig,
+  type Engine,
+  startCluster,
+  startHaproxy,
+  waitFor,
+} from '../servers/index.js';
 import { Client } from './client.js';
 import { FaultInjector } from './fault-injector.js';
 import type { History } from './history.js';
-import { busyPools, lasting, openConnections } from './leaks.js';
+import { busyPools, collectUncaught, lasting, openConnections } from './leaks.js';
 import type { Episode } from './schedule.js';
 import { startWorkload } from './workload.js';
 import { createWritesTable, RowUnion, readWrittenRows } from './written-rows.js';
@@ -13,6 +19,8 @@ export interface ChaosPlan {
   engine: Engine;
   seed: number;
   schedule: Episode[];
+  exactlyOnce?: boolean;
+  throughAddresses?: boolean;
   /** For the library, which otherwise has its defaults. */
   options?: Partial<ReplicatedDatabaseOptions>;
 }
@@ -24,6 +32,8 @@ const SETTLE_TIMEOUT_MS = 25_000;
 export async function runChaos(plan: ChaosPlan): Promise<History> {
   const cluster = await startCluster(plan.engine);
   const history: History = {
+    exactlyOnce: plan.exactlyOnce ?? false,
+    throughAddresses: plan.throughAddresses ?? false,
     nodes: cluster.servers.map(({ name }) => name),
     firstPrimary: cluster.primary.name,
     reads: [],
@@ -32,33 +42,44 @@ export async function runChaos(plan: ChaosPlan): Promise<History> {
     promotions: [],
     finalRows: [],
     strayRows: [],
+    retries: 0,
+    settledCommits: [],
     leaks: [],
     uncaught: [],
   };
-  const onUncaught = (error: unknown) => history.uncaught.push(inspect(error));
-  process.on('uncaughtException', onUncaught).on('unhandledRejection', onUncaught);
+  const stopCollecting = collectUncaught(history.uncaught);
   try {
     await createWritesTable(cluster.primary);
     await cluster.caughtUp();
-    await runSchedule(plan, cluster, history);
+    const addresses = plan.throughAddresses ? await startHaproxy(cluster) : undefined;
+    await runSchedule(plan, cluster, (addresses ?? cluster).config(), history).finally(addresses?.stop);
     return history;
   } finally {
     await cluster.stop();
-    process.off('uncaughtException', onUncaught).off('unhandledRejection', onUncaught);
+    stopCollecting();
   }
 }
 
-async function runSchedule({ seed, schedule, options }: ChaosPlan, cluster: Cluster, history: History): Promise<void> {
-  const open = () => new Client(new ReplicatedDatabase({ ...cluster.config(), ...options }), cluster, history);
+async function runSchedule(
+  { seed, schedule, options }: ChaosPlan,
+  cluster: Cluster,
+  nodes: ClusterConfig,
+  history: History,
+): Promise<void> {
+  const config = { ...nodes, ...(history.exactlyOnce && { failover: { commitLog: true } }), ...options };
+  const open = () => new Client(new ReplicatedDatabase(config), cluster, history);
   const clients: [Client, Client] = [open(), open()];
-  const statuses = () => clients.flatMap(({ db }) => db.status().nodes);
   const rowsEverSeen = new RowUnion();
-  const injector = new FaultInjector(cluster, history, rowsEverSeen, (primary) =>
-    statuses().every(({ name, role }) => (name === primary) === (role === 'primary')),
+  const injector = new FaultInjector(cluster, history, rowsEverSeen, async (name) =>
+    (await Promise.all(clients.map((client) => client.takesForPrimary(name)))).every(Boolean),
   );
   try {
     await Promise.all(clients.map(({ db }) => db.connect()));
-    const stop = startWorkload(seed, clients);
+    if (history.exactlyOnce) {
+      await clients[0].db.setUpCommitLog();
+      await cluster.setSynchronous();
+    }
+    const stop = startWorkload(seed, clients, history.exactlyOnce);
     try {
       for (const episode of schedule) await injector.run(episode);
     } finally {

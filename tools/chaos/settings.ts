@@ -4,10 +4,12 @@ import { ENGINES } from '../servers/index.js';
 import { DEFAULT_LATE_MS } from './twin/check.js';
 import { DISTURBANCE_NAMES } from './twin/disturbances.js';
 
-export const MODES = ['faults', 'twin'] as const;
+export const MODES = ['faults', 'addresses', 'exactly-once', 'twin'] as const;
 
 export const USAGE = `npm run chaos -- [flags]        A LIST is separated by commas.
   --mode M            faults (default): kills, cuts and promotions, with a check of the history
+                      addresses: the same through a writer and a reader address of HAProxy
+                      exactly-once: the same with retry, failover.commitLog and synchronous replication
                       twin: the same calls on bare pools and on ours, under disturbances that kill nothing
   --seed N            the schedule and the workload (default 1)
   --engine LIST       ${ENGINES.join(', ')} (default both)

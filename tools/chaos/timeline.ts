@@ -2,15 +2,33 @@ import type { Fault, History } from './history.js';
 
 /** Under the other faults a node still answers. */
 const OUTAGES: Fault['kind'][] = ['kill', 'cut', 'freeze', 'drop-replies', 'handover', 'deposed'];
+/** HAProxy takes a server back only at its next check. */
+const PROXY_CHECK_MS = 1000;
 
 /** What state the servers were in, and when. It knows nothing of what the library believed. */
 export class Timeline {
   readonly #history: History;
   readonly #outages: Fault[];
 
-  constructor(history: History) {
+  constructor(history: History, outages = OUTAGES) {
     this.#history = history;
-    this.#outages = history.faults.filter(({ kind }) => OUTAGES.includes(kind));
+    this.#outages = history.faults
+      .filter(({ kind }) => outages.includes(kind))
+      .map((fault) =>
+        history.throughAddresses && fault.kind !== 'deposed'
+          ? { ...fault, endMs: fault.endMs + PROXY_CHECK_MS }
+          : fault,
+      );
+  }
+
+  /** The same, with only the faults that end connections. A freeze is far shorter than `health.abandonAfterMs`. */
+  ofLostConnections(): Timeline {
+    // HAProxy ends the connections to a frozen server itself.
+    if (this.#history.throughAddresses) return this;
+    return new Timeline(
+      this.#history,
+      OUTAGES.filter((kind) => kind !== 'freeze'),
+    );
   }
 
   primaryAt(atMs: number): string {
@@ -26,9 +44,12 @@ export class Timeline {
     );
   }
 
-  /** At any moment of the span. */
+  /** At any moment of the span. An address counts as out when any server is, as it may have led there. */
   wasOut(node: string, fromMs: number, toMs: number): boolean {
-    return this.#outages.some((fault) => fault.node === node && fault.startMs <= toMs && fault.endMs >= fromMs);
+    const isAddress = !this.#history.nodes.includes(node);
+    return this.#outages.some(
+      (fault) => (isAddress || fault.node === node) && fault.startMs <= toMs && fault.endMs >= fromMs,
+    );
   }
 
   /** For all of the span. */

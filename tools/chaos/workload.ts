@@ -51,18 +51,31 @@ const WORKERS: { operation: Operation; count: number; maxPauseMs: number }[] = [
   { operation: writeOutsideSession, count: 1, maxPauseMs: 80 },
 ];
 
+/** At any moment some of these are within a COMMIT, whose answer a fault can lose. */
+const BUSY_WRITERS: (typeof WORKERS)[number] = {
+  operation: (random, client) =>
+    client.db.session(() => client.write(random.pick(['write', 'transaction'] as const), () => {})),
+  count: 4,
+  maxPauseMs: 3,
+};
+
 /** Returns the function that stops it, which resolves when every worker has finished its operation. */
-export function startWorkload(seed: number, clients: [Client, Client]): () => Promise<unknown> {
+export function startWorkload(
+  seed: number,
+  clients: [Client, Client],
+  withBusyWriters: boolean,
+): () => Promise<unknown> {
   let running = true;
-  const workers = WORKERS.flatMap(({ operation, count, maxPauseMs }, kind) =>
-    Array.from({ length: count }, async (_, index) => {
-      const random = new Random(seed, `worker ${kind} ${index}`);
-      const [client, other] = index % 2 === 0 ? clients : [clients[1], clients[0]];
-      while (running) {
-        await operation(random, client, other);
-        await sleep(random.between(0, maxPauseMs));
-      }
-    }),
+  const workers = [...WORKERS, ...(withBusyWriters ? [BUSY_WRITERS] : [])].flatMap(
+    ({ operation, count, maxPauseMs }, kind) =>
+      Array.from({ length: count }, async (_, index) => {
+        const random = new Random(seed, `worker ${kind} ${index}`);
+        const [client, other] = index % 2 === 0 ? clients : [clients[1], clients[0]];
+        while (running) {
+          await operation(random, client, other);
+          await sleep(random.between(0, maxPauseMs));
+        }
+      }),
   );
   return () => {
     running = false;

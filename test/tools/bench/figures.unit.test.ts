@@ -10,6 +10,7 @@ import { median, percentile, ratioOf } from '../../../tools/bench/statistics.js'
 import { targetsTable } from '../../../tools/bench/target-result.js';
 import { judge, type Measurement, summaryTable } from '../../../tools/bench/throughput.js';
 import { WORKLOADS } from '../../../tools/bench/workloads.js';
+import { MODES } from '../../../tools/chaos/settings.js';
 
 function measurement(name: string, ratio: number, replicaShare = 1): Measurement {
   const workload = WORKLOADS[name];
@@ -85,7 +86,7 @@ describe('marked blocks', () => {
 
   test.each([
     ['performance.md', ['network', 'loopback', 'orms']],
-    ['reliability.md', ['faults', 'twin']],
+    ['reliability.md', [...MODES]],
   ])('are in %s', (page, names) => {
     const blocks = Object.fromEntries(names.map((name) => [name, 'FILLED']));
     const filled = fillBlocks(readFileSync(`${DOCS_FOLDER}/${page}`, 'utf8'), blocks);

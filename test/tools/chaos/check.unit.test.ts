@@ -5,6 +5,10 @@ import { ALLOWANCES, type Allowance, RULES, type Rule } from '../../../tools/cha
 import { RowUnion } from '../../../tools/chaos/written-rows.js';
 
 const EMPTY: History = {
+  exactlyOnce: false,
+  retries: 0,
+  settledCommits: [],
+  throughAddresses: false,
   nodes: ['a', 'b', 'c'],
   firstPrimary: 'a',
   reads: [],
@@ -64,6 +68,17 @@ const VIOLATIONS: [string, Rule, Partial<History>][] = [
   ],
   ['half a transaction', 'torn', { ...written, writes: [write({ kind: 'transaction', parts: 2 })] }],
   ["a write failed by a replica's fault", 'write-failed', { writes: [write(failed())], faults: [fault('b')] }],
+  ['a write failed by a freeze', 'write-failed', { ...unknownWrite, faults: [fault('a', 'freeze')] }],
+  [
+    'a stream ended by a freeze',
+    'read-failed',
+    { reads: [read({ kind: 'stream', boundTo: 'b', ...failed() })], faults: [fault('b', 'freeze')] },
+  ],
+  [
+    'a write failed long after, through addresses',
+    'write-failed',
+    { writes: [write(failed())], faults: [fault('a', 'cut', 2500)], throughAddresses: true },
+  ],
   ['a write failed long after', 'write-failed', { writes: [write(failed())], faults: [fault('a', 'cut', 3000)] }],
   ['a failed read with one node left', 'read-failed', { reads: [read(failed())], faults: [fault('a'), fault('b')] }],
   [
@@ -93,6 +108,21 @@ const VIOLATIONS: [string, Rule, Partial<History>][] = [
   ['a stale read with the primary well', 'stale', { ...written, ...missing('instance', { announcedUnproven: true }) }],
   ["another read's rows", 'wrong-answer', { reads: [read({ expected: 'item 1', received: 'item 2' })] }],
   ['a read on the old primary', 'read-on-deposed', { reads: [read({ node: 'a' })], faults: [fault('a', 'deposed')] }],
+  ['an unknown outcome in spite of the commit log', 'write-failed', { ...unknownWrite, exactlyOnce: true }],
+  [
+    'a write that a synchronous promotion lost',
+    'missing',
+    { ...promoted, writes: [write()], strayRows: [row()], exactlyOnce: true },
+  ],
+  [
+    'a read-only transaction that was not moved by its retry',
+    'read-failed',
+    {
+      reads: [read({ kind: 'read-only transaction', boundTo: 'b', ...failed() })],
+      faults: [fault('b')],
+      exactlyOnce: true,
+    },
+  ],
   ['an ignored promotion', 'not-followed', { promotions: [{ ...promotion, followed: false }] }],
   ['a read without an end', 'unsettled', { reads: [read({ endMs: undefined })] }],
   ['a write without an end', 'unsettled', { writes: [write({ endMs: undefined })] }],
@@ -108,6 +138,15 @@ const ALLOWED: [Allowance[], Partial<History>][] = [
   [
     ['lost-by-promotion', 'read-of-lost-write'],
     { ...promoted, writes: [write()], strayRows: [row()], ...missing('token') },
+  ],
+  [['unknown-not-applied'], { ...unknownWrite, faults: [fault('a', 'freeze')], throughAddresses: true }],
+  [
+    [],
+    { ...promoted, writes: [write({ endMs: 8000 })], finalRows: [row('b')], strayRows: [row('a')], exactlyOnce: true },
+  ],
+  [
+    ['write-in-outage'],
+    { writes: [write({ endMs: 15_000, ...failed() })], faults: [fault('a', 'kill', 20_000)], exactlyOnce: true },
   ],
   [['unknown-applied'], { ...unknownWrite, finalRows: [row()] }],
   [['unknown-not-applied'], unknownWrite],

@@ -22,6 +22,18 @@ describe.each(ENGINES)('chaos on %s', { timeout: TIMEOUT_MS }, (engine) => {
     const scopes = history.reads.map(({ follows }) => follows?.rowsSeen && follows.scope);
     expect([...new Set(scopes)]).toEqual(expect.arrayContaining(['instance', 'session', 'token']));
   });
+
+  test('with retries, the commit log and synchronous replication, every write happens exactly once', async () => {
+    const schedule: Episode[] = [
+      { pauseMs: 300, faults: [{ kind: 'drop-replies', nodeIndex: 0, afterMs: 0, forMs: 400 }] },
+      { pauseMs: 300, faults: [{ kind: 'cut', nodeIndex: 0, afterMs: 0, forMs: 200 }] },
+      { pauseMs: 1500, promotion: { style: 'crash', successor: 1, successorBehind: false } },
+    ];
+    const history = await runChaos({ engine, seed: SEED, schedule, exactlyOnce: true });
+    expect(examples(check(history))).toEqual([]);
+    expect(history.retries + history.settledCommits.length).toBeGreaterThan(0);
+    expect(new Set(history.finalRows.map(({ node }) => node))).toEqual(new Set(['primary', 'replica1']));
+  });
 });
 
 test('the checker catches eventual consistency over paused replicas', { timeout: TIMEOUT_MS }, async () => {

@@ -1,4 +1,4 @@
-import type { Pair, TrialHistory, TwinHistory } from './history.js';
+import { type Pair, type TrialHistory, type TwinHistory, WRITE_THEN_READ } from './history.js';
 
 export const TWIN_RULES = {
   failed: 'A call failed that succeeded on the bare pools',
@@ -41,9 +41,11 @@ function checkTrial(trial: TrialHistory, lateMs: number): TwinViolation[] {
   // Which call of a kind meets the disturbed node, or is last in a queue, differs between the sides.
   const longestBareMs = new Map<string, number>();
   for (const { kind, bare } of pairs) longestBareMs.set(kind, Math.max(longestBareMs.get(kind) ?? 0, bare.durationMs));
-  const late = answered.filter(
-    ({ kind, ours }) => ours.durationMs > (longestBareMs.get(kind) as number) * LATE_FACTOR + lateMs,
-  );
+  const longestOf = (kind: string) => longestBareMs.get(kind) ?? 0;
+  // To see all of its process's writes, an app with bare pools has to read on the primary.
+  const fairMs = ({ kind, seesAllWrites }: Pair) =>
+    Math.max(longestOf(kind), seesAllWrites ? longestOf(WRITE_THEN_READ) : 0);
+  const late = answered.filter((pair) => pair.ours.durationMs > fairMs(pair) * LATE_FACTOR + lateMs);
 
   const hit = oneCallMay && { wait: late[0], fail: failed.find(({ movable }) => !movable) }[oneCallMay];
   const evidenceByRule: [TwinViolation['rule'], unknown[]][] = [

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Hop, HopSocket, Server } from '../../servers/index.js';
 import { findRunning, kill, limitConnections, withTableLocked } from './operator.js';
-import type { Trial, Work } from './trial.js';
+import { PLAIN_READ, type Trial, type Work } from './trial.js';
 import { abandonedReads, abandonedStream, longWork, slowReads, slowWrites } from './workload.js';
 
 export interface Disturbance {
@@ -63,7 +63,7 @@ async function killWhereSeen(trial: Trial, what: 'statement' | 'connection'): Pr
   const runsOfOurs = new Set<string>();
   let waiting = true;
   trial
-    .onBoth(`killed ${what}`, 'bound', (side) => side.read(sql.slowItem(forMs / 1000, `${label}${side.name}`)))
+    .onBoth(`killed ${what}`, {}, (side) => side.read(sql.slowItem(forMs / 1000, `${label}${side.name}`)))
     .then(() => {
       waiting = false;
     });
@@ -89,7 +89,7 @@ async function migrate(trial: Trial): Promise<void> {
   const readRepeatedly = async (kind: string, text: string, how: 'read' | 'readLatest') => {
     // Outside a session, the writes of the steady load would keep reads off a replica that is behind.
     const work: Work = (side) => side.session(() => side[how](text, ['3']));
-    for (let round = 0; round < 6; round++) await trial.onBoth(kind, 'read', work, 2);
+    for (let round = 0; round < 6; round++) await trial.onBoth(kind, PLAIN_READ, work, 2);
   };
   const wholeRow = `SELECT * FROM ${accounts} WHERE code = ${placeholder}`;
   await readRepeatedly('read before a migration', wholeRow, 'read');
@@ -187,8 +187,8 @@ const ENTRIES = {
     run(trial) {
       const { cluster, sql, forMs } = trial.setup;
       return withTableLocked(cluster, sql.accounts, () => {
-        trial.onBoth('read behind a lock', 'read', (side) => side.session(() => side.read(sql.account, [1])), 6);
-        trial.onBoth('write behind a lock', 'bound', (side) => side.write(sql.deposit, [1]), 3);
+        trial.onBoth('read behind a lock', PLAIN_READ, (side) => side.session(() => side.read(sql.account, [1])), 6);
+        trial.onBoth('write behind a lock', {}, (side) => side.write(sql.deposit, [1]), 3);
         return sleep(forMs);
       });
     },

@@ -1,3 +1,6 @@
+/** The kind of call whose read the bare side sends to the primary. */
+export const WRITE_THEN_READ = 'write, then read';
+
 export interface Outcome {
   durationMs: number;
   /** As JSON. Missing if the call failed or never ended. */
@@ -11,6 +14,8 @@ export interface Pair {
   kind: string;
   /** A plain read, which the library can send to another connection. */
   movable: boolean;
+  /** A read outside a session, which must see every write of its process. */
+  seesAllWrites: boolean;
   bare: Outcome;
   ours: Outcome;
   /** For a call that inserts a row: how many copies of ours the primary has at the end. */

@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { inspect } from 'node:util';
 import type { ReplicatedDatabase } from 'replicated-db';
 import {
   type Cluster,
@@ -13,7 +12,7 @@ import {
   startPgBouncer,
   waitFor,
 } from '../../servers/index.js';
-import { busyPools, lasting } from '../leaks.js';
+import { busyPools, collectUncaught, lasting } from '../leaks.js';
 import { Random } from '../random.js';
 import { DISTURBANCES } from './disturbances.js';
 import type { TrialHistory, TwinHistory } from './history.js';
@@ -48,8 +47,7 @@ const POOLER_SETTINGS = { server_login_retry: 0 };
 export async function runTwin(plan: TwinPlan): Promise<TwinHistory> {
   const history: TwinHistory = { trials: [], uncaught: [] };
   const cluster = await startCluster(plan.engine, { hops: false });
-  const onUncaught = (error: unknown) => history.uncaught.push(inspect(error));
-  process.on('uncaughtException', onUncaught).on('unhandledRejection', onUncaught);
+  const stopCollecting = collectUncaught(history.uncaught);
   const runAll = async (exclusive: boolean, atOnce: number) => {
     const queue = [...plan.trials.keys()].filter(
       (index) => Boolean(DISTURBANCES[(plan.trials[index] as PlannedTrial).disturbance].exclusive) === exclusive,
@@ -69,7 +67,7 @@ export async function runTwin(plan: TwinPlan): Promise<TwinHistory> {
     return history;
   } finally {
     await cluster.stop();
-    process.off('uncaughtException', onUncaught).off('unhandledRejection', onUncaught);
+    stopCollecting();
   }
 }
 
@@ -112,7 +110,7 @@ async function runTrial(plan: TwinPlan, cluster: Cluster, index: number): Promis
   };
   const links = await Promise.all([openLinks(cluster, poolerSize), openLinks(cluster, poolerSize)]);
   const bare = openBare(links[0].config);
-  const ours = openOurs(plan.library ?? loadLibrary(), links[1].config);
+  const ours = await openOurs(plan.library ?? loadLibrary(), links[1].config);
   const trial = new Trial({
     cluster,
     server,

@@ -115,8 +115,10 @@ export function openBare(config: ClusterConfig): Side {
   };
 }
 
-export function openOurs(library: Library, config: ClusterConfig): Side & { db: ReplicatedDatabase } {
+export async function openOurs(library: Library, config: ClusterConfig): Promise<Side & { db: ReplicatedDatabase }> {
   const db = new library.main.ReplicatedDatabase(config);
+  // A session here stands for a caller who needs no write but its own. In release 0.1.0 every session is so.
+  const apart = await db.session(() => ({ fresh: true }), { fresh: true }).catch(() => ({}));
   const on =
     (target: Queryable): Query =>
     async (sql, values) => {
@@ -136,7 +138,7 @@ export function openOurs(library: Library, config: ClusterConfig): Side & { db: 
     transaction: (body) => db.transaction((tx) => body(on(tx))),
     readOnlyTransaction: (body) => db.transaction((tx) => body(on(tx)), { readOnly: true }),
     stream: (sql) => db.stream(sql),
-    session: (body) => db.session(body),
+    session: (body) => db.session(body, apart),
     driver: { read: standIn.query, write: standIn.query, transaction: standIn.transaction },
     close: () => db.close({ timeoutMs: CLOSE_TIMEOUT_MS }),
   };

@@ -7,8 +7,15 @@ import type { TrialStatements } from './statements.js';
 
 export type Work = (side: Side, id: number) => Promise<unknown>;
 
-/** `inserts` is a call that inserts the row `[side.name, id]`. `bound` is any other that must stay on its connection. */
-export type CallType = 'read' | 'inserts' | 'bound';
+export interface CallTraits {
+  movable?: boolean;
+  seesAllWrites?: boolean;
+  /** It inserts the row `[side.name, id]`. */
+  inserts?: boolean;
+}
+
+export const PLAIN_READ: CallTraits = { movable: true };
+export const INSERTS: CallTraits = { inserts: true };
 
 export interface TrialSetup {
   cluster: Cluster;
@@ -41,13 +48,14 @@ export class Trial {
   }
 
   /** Starts `count` such calls on each side. */
-  onBoth(kind: string, type: CallType, work: Work, count = 1): Promise<unknown> {
+  onBoth(kind: string, traits: CallTraits, work: Work, count = 1): Promise<unknown> {
     const { bare, ours, history } = this.setup;
+    const { movable = false, seesAllWrites = false, inserts } = traits;
     const calls = Array.from({ length: count }, () => {
       const id = history.pairs.length + 1;
-      const pair: Pair = { id, kind, movable: type === 'read', bare: unsettled(), ours: unsettled() };
+      const pair: Pair = { id, kind, movable, seesAllWrites, bare: unsettled(), ours: unsettled() };
       history.pairs.push(pair);
-      if (type === 'inserts') this.#inserting.push(pair);
+      if (inserts) this.#inserting.push(pair);
       return [this.#record(pair.bare, () => work(bare, id)), this.#record(pair.ours, () => work(ours, id))];
     });
     return Promise.all(calls.flat());

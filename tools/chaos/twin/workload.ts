@@ -2,8 +2,11 @@ import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ITEM_COUNT } from '../../servers/index.js';
 import type { Random } from '../random.js';
+import { WRITE_THEN_READ } from './history.js';
 import type { Query, Side } from './sides.js';
-import type { CallType, Trial, Work } from './trial.js';
+import { type CallTraits, INSERTS, PLAIN_READ, type Trial, type Work } from './trial.js';
+
+type SteadyCall = [kind: string, traits: CallTraits, work: Work];
 
 /** The calls do not wait for one another, so both sides get the same load whatever becomes of it. */
 const MEAN_GAP_MS = 20;
@@ -16,7 +19,7 @@ async function digestStream(side: Side, sql: string): Promise<string> {
   return hash.digest('hex');
 }
 
-function steadyCalls({ setup: { sql } }: Trial): [string, CallType, Work][] {
+function steadyCalls({ setup: { sql } }: Trial): SteadyCall[] {
   const item = (query: Query, id: number) => query(sql.item, [(id % ITEM_COUNT) + 1]);
   const insert = (query: Query, side: Side, id: number) => query(sql.insert, [side.name, id]);
   const readAndInsert = (side: Side, id: number) => async (query: Query) => [
@@ -27,17 +30,21 @@ function steadyCalls({ setup: { sql } }: Trial): [string, CallType, Work][] {
     await insert(side.write, side, id),
     await side.readLatest(sql.inserted, [side.name, id]),
   ];
-  const threeReads: Work = (side, id) => Promise.all([0, 1, 2].map((step) => item(side.read, id + step)));
+  const reads: SteadyCall[] = [
+    ['reads', PLAIN_READ, (side, id) => Promise.all([item(side.read, id), item(side.read, id + 1)])],
+    ['read on the stand-in', PLAIN_READ, (side, id) => item(side.driver.read, id)],
+    ['read-only transaction', {}, (side, id) => side.readOnlyTransaction((query) => item(query, id))],
+    ['stream', {}, (side) => digestStream(side, sql.allItems)],
+  ];
   return [
-    ['read', 'read', (side, id) => item(side.read, id)],
-    ['reads in a session', 'read', (side, id) => side.session(() => threeReads(side, id))],
-    ['write', 'inserts', (side, id) => insert(side.write, side, id)],
-    ['write, then read', 'inserts', (side, id) => side.session(() => insertAndReadBack(side, id))],
-    ['transaction', 'inserts', (side, id) => side.transaction(readAndInsert(side, id))],
-    ['read-only transaction', 'bound', (side, id) => side.readOnlyTransaction((query) => item(query, id))],
-    ['stream', 'bound', (side) => digestStream(side, sql.allItems)],
-    ['read on the stand-in', 'read', (side, id) => item(side.driver.read, id)],
-    ['transaction on the stand-in', 'inserts', (side, id) => side.driver.transaction(readAndInsert(side, id))],
+    ...reads.flatMap(([kind, traits, work]): SteadyCall[] => [
+      [kind, { ...traits, seesAllWrites: true }, work],
+      [`${kind} in a session`, traits, (side, id) => side.session(() => work(side, id))],
+    ]),
+    ['write', INSERTS, (side, id) => insert(side.write, side, id)],
+    [WRITE_THEN_READ, INSERTS, (side, id) => side.session(() => insertAndReadBack(side, id))],
+    ['transaction', INSERTS, (side, id) => side.transaction(readAndInsert(side, id))],
+    ['transaction on the stand-in', INSERTS, (side, id) => side.driver.transaction(readAndInsert(side, id))],
   ];
 }
 
@@ -69,12 +76,12 @@ export async function warmUp({ setup: { sql, bare, ours, cluster } }: Trial): Pr
 
 export function slowReads(trial: Trial, forMs: number, count: number): Promise<unknown> {
   const sql = trial.setup.sql.slowItem(forMs / 1000);
-  return trial.onBoth('slow read', 'read', (side) => side.session(() => side.read(sql)), count);
+  return trial.onBoth('slow read', PLAIN_READ, (side) => side.session(() => side.read(sql)), count);
 }
 
 export function slowWrites(trial: Trial, forMs: number, count: number): Promise<unknown> {
   const sql = trial.setup.sql.slowInsert(forMs / 1000);
-  return trial.onBoth('slow write', 'inserts', (side, id) => side.write(sql, [side.name, id]), count);
+  return trial.onBoth('slow write', INSERTS, (side, id) => side.write(sql, [side.name, id]), count);
 }
 
 /** Transactions that sit idle between two statements, and a write that runs as long. */
@@ -86,10 +93,10 @@ export function longWork(trial: Trial, forMs: number): Promise<unknown> {
     await query(sql.item, [2]),
   ];
   const writing: Work = (side, id) => side.transaction(around((query) => query(sql.insert, [side.name, id])));
-  const reading: Work = (side) => side.readOnlyTransaction(around((query) => query(sql.item, [1])));
+  const reading: Work = (side) => side.session(() => side.readOnlyTransaction(around((query) => query(sql.item, [1]))));
   return Promise.all([
-    trial.onBoth('long transaction', 'inserts', writing, 2),
-    trial.onBoth('long read-only transaction', 'bound', reading, 2),
+    trial.onBoth('long transaction', INSERTS, writing, 2),
+    trial.onBoth('long read-only transaction', {}, reading, 2),
     slowWrites(trial, forMs, 1),
   ]);
 }
