@@ -85,7 +85,7 @@ export async function transaction<T>(
     if (verifying) await (signal ? untilAborted(verifying, signal) : verifying);
     const call = createCall(core, scope, begin.at(-1) as Command, signal && { signal });
     const route = transactionRoute(core, call, readOnly, isolation === 'serializable');
-    const { held } = await core.executor.hold(call, { route, writable: !readOnly, open: sendAll(begin) });
+    const { held } = await core.executor.hold(call, { route, writable: !readOnly, begin });
     const aliveAtMs = nowMs();
     held.state.retried = policy !== undefined;
     try {
@@ -142,7 +142,7 @@ export async function withConnection<T>(core: Core, scope: Scope, body: Body<T>)
     }
     core.checkOpen();
     await commitLogOf(core)?.whenVerified(false);
-    const request = { route: onPrimary(false, 'withConnection'), writable: true, open: sendAll([]) };
+    const request = { route: onPrimary(false, 'withConnection'), writable: true };
     const { held } = await core.executor.hold(createCall(core, scope, toCommand('')), request);
     const frame = openFrame(core, scope, held, undefined, false);
     try {

@@ -5,6 +5,7 @@ import { ignore, untilAborted } from '../../base/deadlines.js';
 import { describeError, hasCode, ReplicatedDatabaseError } from '../../base/errors.js';
 import type { Node } from '../../cluster/node/node.js';
 import { type Connection, sendCommand } from '../../engines/connection.js';
+import { endAnswer } from '../../engines/end-answer.js';
 import type { Call, Work } from '../call.js';
 import type { HeldConnection } from '../held/held-connection.js';
 import type { Services } from '../services.js';
@@ -102,7 +103,7 @@ export class CommitLog {
       if (!hasCode(error, 'OUTCOME_UNKNOWN') || !(key || wroteNothing)) throw error;
       const { cause } = error as Error;
       const outcome = key ? await this.#settle(held, call, key, error as Error) : 'not-committed';
-      if (outcome === 'committed') return this.#table.commitAnswer();
+      if (outcome === 'committed') return endAnswer(this.#services.engine.dialect, 'COMMIT');
       state.inDoubt = false;
       const message = `The connection to ${held.node.name} was lost during COMMIT (${describeError(cause)}). The transaction has not committed, and never will`;
       throw new ReplicatedDatabaseError('TRANSACTION_LOST', message, cause);

@@ -90,21 +90,6 @@ export class CommitTable {
     return send('COMMIT');
   }
 
-  /** What the driver would have answered to a COMMIT. */
-  commitAnswer(): unknown {
-    if (this.#postgres) return { command: 'COMMIT', rowCount: null, oid: null, rows: [], fields: [] };
-    const header = {
-      fieldCount: 0,
-      affectedRows: 0,
-      insertId: 0,
-      info: '',
-      serverStatus: 2,
-      warningStatus: 0,
-      changedRows: 0,
-    };
-    return [header, undefined];
-  }
-
   /**
    * Takes the key, or finds it taken; asking twice gives the same answer. It writes in both cases, so that with
    * synchronous replication it is answered only once a standby has what it found.
