@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import DataLoader from 'dataloader';
+import pg from 'pg';
 import Cursor from 'pg-cursor';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { ENGINES, waitFor } from '../../../tools/servers/index.js';
@@ -123,6 +124,28 @@ describe.each(ENGINES)('virtual clients on %s', (engine) => {
     const pool = wrap(createPool(db, { driverOptions: postgres ? {} : { multipleStatements: true } }));
     await pool.query(`${setZone}; SELECT 1`);
     expect(await pool.value(zoneSql)).not.toBe(tokyo);
+  });
+
+  it('does not report success for a write or COMMIT that times out waiting for a synchronous standby', async () => {
+    const { client, pool, lease } = await start();
+    const [evented, inTransaction] = [await lease(), await lease()];
+    const timed = (sql) => (postgres ? { text: sql, query_timeout: 2000 } : { sql, timeout: 2000 });
+    const write = () => `INSERT INTO notes VALUES (${nextId()}, 'x')`;
+    await inTransaction.query('BEGIN');
+    await inTransaction.query(write());
+    await Promise.all([client, pool, evented].map((each) => insert(each, nextId())));
+    await fixture.cluster.setSynchronous();
+    await Promise.all(fixture.cluster.replicas.map((replica) => replica.disconnectReplication()));
+    const query = postgres ? Object.assign(new pg.Query(write()), { query_timeout: 2000 }) : timed(write());
+    const writes = [
+      client.query(timed(write())),
+      pool.query(timed(write())),
+      inTransaction.query(timed('COMMIT')),
+      once(evented.raw.query(query), 'end'),
+    ];
+    expect((await Promise.all(writes.map(failureOf))).map(({ code }) => code)).toEqual(
+      Array(4).fill('OUTCOME_UNKNOWN'),
+    );
   });
 
   it('holds a connection from BEGIN to the end, and while it has a lock', async () => {
