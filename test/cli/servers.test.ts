@@ -151,8 +151,9 @@ describe.each(ENGINES)('%s', (engine) => {
 
     test('a replica listed as the primary', async () => {
       const { primary, replicas } = fixture.cluster;
-      const { findings } = await doctor({ replication: { write: replicas[0].node, read: [primary.node] } });
-      expect(findings).toMatchObject([
+      const replication = { write: replicas[0].node, read: [primary.node] };
+      expect(await doctor({ replication })).toMatchObject({ healthy: true, found: ['replica1 write-node-replicates'] });
+      expect((await doctor({ replication, failover: { followPromotion: false } })).findings).toMatchObject([
         { node: 'replica1', code: 'primary-read-only', remedy: expect.stringContaining('may be primary') },
         { node: 'primary', code: 'replica-writable' },
       ]);

@@ -65,7 +65,8 @@ export function checkFollowing(examined: Examined, all: readonly Examined[]): Fa
   if (facts.replayPaused) return stopped('Its replay is paused.');
   if (report.replication === 'stalled' || report.replication === 'stopped')
     return stopped('Its replication has stopped.');
-  const { lagMs = 0, lagging } = node.health;
+  // A server behind the address that no probe has met has only its own word.
+  const { lagMs = 0, lagging } = node.servers.get(report.serverId) ?? { lagMs: report.behindMs, lagging: false };
   if (!lagging && lagMs < OBSERVATION_MS) return undefined;
   return {
     severity: lagging ? 'error' : 'warning',
@@ -129,7 +130,8 @@ function whyForeign({ report, facts }: Examined, all: readonly Examined[]): stri
     const strayed = report.source !== undefined && Number(report.source) !== written.timeline;
     return strayed ? `it streams timeline ${report.source}, and the primary writes ${written.timeline}` : undefined;
   }
-  if (report.replication === 'none') return undefined;
+  // A binary log's position says nothing of where a relay got its writes.
+  if (report.replication === 'none' || own.kind === 'binlog') return undefined;
   const sourceIsListed = all.some((other) => other.report.lineage === report.source);
   if (report.replication === 'streaming' && !sourceIsListed && !sharesWriter(own, written))
     return `its source has server_id ${report.source}, which is none of these nodes`;

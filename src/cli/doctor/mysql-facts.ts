@@ -38,6 +38,12 @@ export async function askMySqlFacts(connection: Connection, { replication }: Rep
   const replica = isAtLeast(isMariaDb ? '10.5.1' : '8.0.22') ? 'REPLICA' : 'SLAVE';
   const privilege = isMariaDb && isAtLeast('10.5.9') ? 'SLAVE MONITOR' : 'REPLICATION CLIENT';
   const group = groupOf(values);
+  const missingGrant = replication === 'unknown' && !group ? `GRANT ${privilege} ON *.* TO ${account};` : undefined;
+  // Without GTIDs, Oracle's MySQL tells its position only to a login with that privilege.
+  const toGetPositions =
+    missingGrant && !isMariaDb
+      ? `On the primary, run: ${missingGrant}`
+      : 'Set log_bin in its configuration file, and restart it.';
   return {
     label: String(row.label),
     connectionLimits: [
@@ -45,13 +51,13 @@ export async function askMySqlFacts(connection: Connection, { replication }: Rep
       { setting: `max_user_connections of ${account}`, count: Number(row.login_limit) },
     ],
     replayPaused: false,
-    missingGrant: replication === 'unknown' && !group ? `GRANT ${privilege} ON *.* TO ${account};` : undefined,
+    missingGrant,
     group,
     subscription: undefined,
     withoutStandby: withoutStandby(values),
     canHavePositions: !group,
     remedies: {
-      positions: group ? STICKY_REMEDY : 'Set log_bin in its configuration file, and restart it.',
+      positions: group ? STICKY_REMEDY : toGetPositions,
       stopped: `SHOW ${replica} STATUS there names the cause. Mend it, and run: START ${replica};`,
       writableReplica:
         'Run there: SET GLOBAL read_only = ON; and keep that in its configuration file. If it was promoted on purpose, list it under replication.write.',
