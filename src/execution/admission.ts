@@ -47,7 +47,7 @@ function findProblem(statement: Statement, keepsSettings: boolean): string | und
   if (statement.setting && !keepsSettings) {
     return 'A SET would reach one pooled connection and whoever uses it next. Put it in onConnect, or run it inside db.session() or db.withConnection()';
   }
-  if (statement.leavesSettings && keepsSettings) {
+  if (statement.leavesSettings && !statement.restoresSettings && keepsSettings) {
     return 'This text changes a setting amid other work, so the session cannot keep it. Send the SET or set_config by itself, or make it last for one transaction (SET LOCAL), or use db.withConnection()';
   }
   if (statement.looksBack) {

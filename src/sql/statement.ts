@@ -58,6 +58,8 @@ export interface Statement {
   readonly setting: SettingChange | undefined;
   /** Changes a lasting setting amid other work (`SET x = 1; SELECT …`), so that it cannot be replayed. */
   readonly leavesSettings: boolean;
+  /** It puts back each setting that it changes (`SET x = 1; SELECT …; RESET x`), so its caller counts on none. */
+  readonly restoresSettings: boolean;
   /**
    * Names what it asks about an earlier statement on the same connection, when this text does not hold that statement:
    * `LAST_INSERT_ID()`, `FOUND_ROWS()`, `ROW_COUNT()`, `currval`, `lastval`, `SHOW WARNINGS`.

@@ -251,6 +251,14 @@ describe.each(ENGINES)('the catalog on %s', (engine) => {
     ]);
   });
 
+  it('runs a text in a session that puts its own setting back', async () => {
+    const db = await open(postgres ? {} : { driverOptions: { multipleStatements: true } });
+    const sql = postgres
+      ? "SET app.mode = '0'; SELECT current_setting('app.mode') AS seen; RESET app.mode"
+      : 'SET foreign_key_checks = 0; SELECT @@foreign_key_checks AS seen; SET foreign_key_checks = 1';
+    expect(Number((await db.session(() => db.query(sql))).rows[0].seen)).toBe(0);
+  });
+
   it('refuses a setting amid other work in a session, which could not keep it', async () => {
     const db = await open(postgres ? {} : { driverOptions: { multipleStatements: true } });
     const texts = postgres
@@ -258,6 +266,7 @@ describe.each(ENGINES)('the catalog on %s', (engine) => {
           "SELECT set_config('a.b', name, false) FROM items",
           "SELECT set_config('a.b', 'c', false), now()",
           "SET a.b = 'c'; SELECT 1",
+          'RESET a.b; SELECT 1',
         ]
       : ["SET time_zone = '+09:00'; SELECT 1"];
     for (const sql of texts) {

@@ -8,6 +8,7 @@ const ON: RegExp = /^(?:1|on|true)$/;
 const TRANSACTION_MODE: RegExp = /^(?:transaction|tx)_(isolation|read_only|deferrable)$/;
 /** The next statement uses these up, so sending them again is not the same. */
 const ONE_SHOT: ReadonlySet<string> = new Set(['insert_id', 'last_insert_id', 'identity', 'gtid_next', 'gtid_seq_no']);
+const ON_BY_DEFAULT: ReadonlySet<string> = new Set(['foreign_key_checks', 'unique_checks']);
 const MYSQL_SCOPES: ReadonlySet<string> = new Set(['session', 'local', 'global', 'persist', 'persist_only']);
 
 function changeDefaultModes(prefix: string, cursor: TokenCursor, found: Findings): void {
@@ -58,7 +59,7 @@ export function readPostgresSet(cursor: TokenCursor, found: Findings): void {
 
 /** After PostgreSQL's RESET. `RESET ALL` has the name `all`. */
 export function readReset(cursor: TokenCursor, found: Findings): void {
-  found.changeSetting(takePostgresName(cursor), 'RESET');
+  found.changeSetting(takePostgresName(cursor), 'RESET', true);
   found.settingStatements++;
 }
 
@@ -101,7 +102,8 @@ function readAssignment(scope: string | undefined, cursor: TokenCursor, found: F
     configureByName(mode, value, true, found);
     return false;
   }
-  found.changeSetting(mode === undefined ? name : `transaction_${mode}`, 'SET');
+  const toDefault = value === 'default' || (ON_BY_DEFAULT.has(name ?? '') && ON.test(value));
+  found.changeSetting(mode === undefined ? name : `transaction_${mode}`, 'SET', toDefault);
   return !ONE_SHOT.has(name ?? '');
 }
 

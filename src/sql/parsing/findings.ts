@@ -53,6 +53,8 @@ export class Findings {
   private holds: HoldChange[] | undefined = undefined;
   private looksBack: string | undefined = undefined;
   private settings: NameList | undefined = undefined;
+  /** Those that no later statement of the text has put back. */
+  private changedSettings: Set<string | undefined> | undefined = undefined;
   private setsUnknownName: boolean = false;
 
   get writes(): boolean {
@@ -80,12 +82,14 @@ export class Findings {
   }
 
   /** `name` is undefined when the text does not show it. */
-  changeSetting(name: string | undefined, reason: string): void {
+  changeSetting(name: string | undefined, reason: string, toDefault: boolean = false): void {
     this.require('primary-read', reason);
     if (this.notExecuted) return;
     this.settings ??= new NameList();
     if (name === undefined) this.setsUnknownName = true;
     else this.settings.add(name);
+    this.changedSettings ??= new Set();
+    if (!toDefault || !this.changedSettings.delete(name)) this.changedSettings.add(name);
   }
 
   noteStatistics(): void {
@@ -138,6 +142,7 @@ export class Findings {
         ? { names: this.setsUnknownName ? undefined : settings.names, relative: this.readsOwnSettings }
         : undefined,
       leavesSettings: (settings !== undefined && !replayable) || configuresNext,
+      restoresSettings: this.changedSettings?.size === 0 && !configuresNext,
       looksBack: this.looksBack,
       expectsLookBack: this.expectsLookBack,
       changesSchema: this.changesSchema,
