@@ -1,5 +1,6 @@
 import { createPool, type Pool as MysqlPool } from 'mysql2/promise';
 import { Pool as PgPool } from 'pg';
+import QueryStream from 'pg-query-stream';
 import type { Queryable, ReplicatedDatabase } from 'replicated-db';
 import { CONNECTIONS, type Endpoint, endpoints, inTurn } from '../../bench/contenders/contender.js';
 import type { ClusterConfig, Engine } from '../../servers/index.js';
@@ -30,6 +31,7 @@ export interface Side extends Statements {
 export interface DriverPool {
   query: Query;
   transaction<T>(body: (query: Query) => Promise<T>, begin?: string): Promise<T>;
+  stream(sql: string): AsyncIterable<unknown>;
   end(): Promise<unknown>;
 }
 
@@ -62,6 +64,18 @@ function wrapPg(pool: PgPool): DriverPool {
       const client = (await pool.connect()).on('error', ignore);
       return transact(on(client), begin, body).finally(() => client.off('error', ignore).release());
     },
+    async *stream(sql) {
+      const client = await pool.connect();
+      const rows = client.query(new QueryStream(sql));
+      const fail = (error: Error) => rows.emit('error', error);
+      try {
+        // A cursor that loses its connection does not always end by itself.
+        client.on('error', fail);
+        yield* rows.on('error', ignore);
+      } finally {
+        client.off('error', fail).release();
+      }
+    },
     end: () => pool.end(),
   };
 }
@@ -78,6 +92,10 @@ function wrapMysql(pool: MysqlPool): DriverPool {
     async transaction(body, begin = 'BEGIN') {
       const connection = await pool.getConnection();
       return transact(on(connection), begin, body).finally(() => connection.release());
+    },
+    // The server sends all rows unasked either way, and mysql2's row stream hangs when its connection dies.
+    async *stream(sql) {
+      yield* (await on(pool)(sql)) as unknown[];
     },
     end: () => pool.end(),
   };
@@ -106,10 +124,7 @@ export function openBare(config: ClusterConfig): Side {
     driver,
     readLatest: primary.query,
     readOnlyTransaction: (body) => nextReplica().transaction(body, 'START TRANSACTION READ ONLY'),
-    // All at once, which no stream can beat.
-    async *stream(sql) {
-      yield* (await driver.read(sql)) as unknown[];
-    },
+    stream: (sql) => nextReplica().stream(sql),
     session: (body) => body(),
     close: () => Promise.allSettled([primary, ...replicas].map((pool) => pool.end())),
   };
