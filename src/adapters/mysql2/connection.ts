@@ -203,8 +203,8 @@ export class MySqlClient extends EventEmitter implements ClientOwner {
   #run(statement: CapturedStatement, { timeoutMs }: Query, alone: boolean): Promise<unknown> {
     const { command } = statement;
     if (statement.ordinary) return this.virtual.run({ command, timeoutMs, alone });
-    if (this.#standIn.core.plans.get(command.sql).statement.setting)
-      return this.virtual.run({ command: statement.toReplayable(), timeoutMs, alone });
+    const { setting, control } = this.#standIn.core.plans.get(command.sql).statement;
+    if (setting || control) return this.virtual.run({ command: statement.toStandalone(), timeoutMs, alone });
     return this.virtual.run({ command, timeoutMs, alone, work: statement.through(sendCommand) });
   }
 

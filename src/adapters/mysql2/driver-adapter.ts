@@ -65,6 +65,7 @@ export const MYSQL_ADAPTER: DriverAdapter = {
   forwardedEvents: [],
   expandUrl: ({ uri, ...config }) =>
     typeof uri === 'string' ? { ...untyped.ConnectionConfig.parseUrl(uri), ...config } : config,
+  plainBeginPattern: /^\s*(?:begin(?:\s+work)?|start\s+transaction(?:\s+read\s+(?:only|write))?)\s*;?\s*$/i,
   cancelPattern: /^\s*kill\s+(?:(?<verb>query|connection)\s+)?(?:\?|'?(?<id>-\d+)'?)[\s;]*$/i,
   endsConnection: (verb) => verb !== 'query',
   cancelAnswer: () => ({ sql: 'DO 0', values: undefined }),

@@ -54,8 +54,8 @@ export class CapturedStatement {
     return this.#texts?.escaping ?? format(this.#formatter, this.command);
   }
 
-  /** A `SET` is replayed without this object, so it needs its values in its text, if they read the same on any server. */
-  toReplayable(): Command {
+  /** For what is sent without `through`, as a replayed `SET` is: with its values in its text, if any server reads them alike. */
+  toStandalone(): Command {
     if (!this.#overrides || this.command.binary) return this.command;
     const { escaping, literal } = this.#texts ?? formatBothWays(this.#formatter, this.command);
     return escaping === literal ? withText(this.command, escaping) : this.command;

@@ -105,8 +105,8 @@ export class PgClient extends DriverClient implements ClientOwner {
       const command = given
         ? { sql: this.#textOf(given), values: captureValues(values || given.values), options: this.#optionsOf(given) }
         : { sql: config as string, values: captureValues(values), options: this.#perQuery };
-      const work = this.listenerCount('notice') > 0 ? this.#withNotices(command) : undefined;
-      answer = this.virtual.run({ command, timeoutMs, alone, work });
+      const workIfUnpinned = this.listenerCount('notice') > 0 ? this.#withNotices(command) : undefined;
+      answer = this.virtual.run({ command, timeoutMs, alone, workIfUnpinned });
     } catch (error) {
       answer = Promise.reject(error);
     }
@@ -140,8 +140,9 @@ export class PgClient extends DriverClient implements ClientOwner {
   }
 
   getTransactionStatus(): string | null {
-    const native = this.virtual.pin?.held.connection.native as NativeClient | undefined;
-    return native ? native.getTransactionStatus() : 'I';
+    const { pin } = this.virtual;
+    if (pin?.beginDeferred) return 'T';
+    return pin ? (pin.held.connection.native as NativeClient).getTransactionStatus() : 'I';
   }
 
   /** The database's sockets never keep the process alive. */
@@ -199,10 +200,9 @@ export class PgClient extends DriverClient implements ClientOwner {
     return options ?? this.#perQuery;
   }
 
+  /** A connection that the client keeps passes its notices on by itself. */
   #withNotices(command: Command): Work {
     return (connection, done) => {
-      // A connection that the client keeps passes its notices on already.
-      if (this.virtual.pin) return connection.send(command, done);
       const native = connection.native as EventEmitter;
       const forward = (notice: unknown): unknown => this.emit('notice', notice);
       native.on('notice', forward);

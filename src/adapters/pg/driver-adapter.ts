@@ -29,6 +29,8 @@ export const PG_ADAPTER: DriverAdapter = {
   refusedOptions: ['stream', 'connection', 'replication', 'Client', 'verify'],
   forwardedEvents: ['notice', 'notification'],
   expandUrl,
+  plainBeginPattern:
+    /^\s*(?:begin(?:\s+(?:work|transaction))?|start\s+transaction)(?:\s+isolation\s+level\s+(?:serializable|repeatable\s+read|read\s+(?:un)?committed)(?:,(?=\s+read))?)?(?:\s+read\s+(?:only|write))?[\s;]*$/i,
   cancelPattern:
     /^\s*select\s+(?:pg_catalog\.)?(?<verb>pg_(?:cancel|terminate)_backend)\s*\(\s*(?:\$1|'?(?<id>-\d+)'?)(?:::\w+)?\s*\)[\s;]*$/i,
   endsConnection: (verb) => verb === 'pg_terminate_backend',

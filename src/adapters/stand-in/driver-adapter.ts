@@ -21,13 +21,15 @@ export interface DriverAdapter {
   readonly forwardedEvents: readonly string[];
   /** Merges what a connection URL says into the other options. */
   expandUrl(config: DriverConfig): DriverConfig;
+  /** Matches a BEGIN that no server refuses and that takes no snapshot, so that it can wait for the first statement. */
+  readonly plainBeginPattern: RegExp;
   /** Matches a statement that stops another connection's. Its groups are `verb` and, unless that is a placeholder, `id`. */
   readonly cancelPattern: RegExp;
   /** Whether that `verb` ends the connection as well. */
   endsConnection(verb: string): boolean;
   /** A statement whose answer is that of such a cancel. */
   cancelAnswer(verb: string, found: boolean): Command;
-  /** What the driver would have made of the answer to a statement that returns nothing, such as `DISCARD ALL`. */
+  /** What the driver would have made of the answer to a statement that returns nothing, such as `BEGIN`. */
   emptyAnswer(verb: string): unknown;
   /** What the server would have failed the cancelled statement with. */
   cancelledError(): Error;

@@ -22,7 +22,7 @@ export async function joinFrame(
   frame: TransactionFrame,
   { settings, variant }: ClientIdentity,
   call: Call,
-  { streaming, work }: Request,
+  { streaming, work, workIfUnpinned }: Request,
 ): Promise<unknown> {
   checkJoins(core, frame, call);
   if (variant) {
@@ -36,5 +36,5 @@ export async function joinFrame(
   const missing = settings.missingFrom(replayed.get(frame)) ?? settings.entries;
   for (const { command } of missing) await replay(command);
   if (missing.length > 0) replayed.set(frame, settings);
-  return frame.held.run(call, streaming?.work ?? work, streaming);
+  return frame.held.run(call, streaming?.work ?? work ?? workIfUnpinned, streaming);
 }

@@ -17,6 +17,8 @@ export interface Request {
   readonly alone: boolean;
   /** Replaces sending the command, and may be tried on several connections. */
   readonly work?: Work | undefined;
+  /** Like `work`, but only where the client does not keep the connection. */
+  readonly workIfUnpinned?: Work | undefined;
   readonly streaming?: StreamingRequest | undefined;
 }
 

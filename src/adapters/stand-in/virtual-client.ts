@@ -220,7 +220,7 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
     });
   }
 
-  #runUnpinned(scope: Scope, call: Call, { work, alone }: Request): Promise<unknown> {
+  #runUnpinned(scope: Scope, call: Call, { workIfUnpinned, work = workIfUnpinned, alone }: Request): Promise<unknown> {
     const { knownSettings } = this.#standIn;
     const key = call.plan.statement.setting && !alone && knownSettings.keyOf(call, this.settings);
     if (!key) return dispatch(this.#core, scope, call, asIs, work);
@@ -245,11 +245,11 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
     try {
       if (!this.#pin) {
         this.#core.checkOpen();
-        const { pin, answer } = await PinnedConnection.open(this.#core, call, request, this.#active !== undefined);
+        const { pin, answer } = await PinnedConnection.open(this.#standIn, call, request, this.#active !== undefined);
         this.#keep(pin);
         if (answer !== undefined) return answer;
       }
-      const answer = await (this.#pin as PinnedConnection).run(this.#core, call, request);
+      const answer = await (this.#pin as PinnedConnection).run(call, request);
       if (discardsAll(statement)) this.settings = SettingList.EMPTY;
       return answer;
     } finally {
@@ -274,7 +274,7 @@ export class VirtualClient implements ClientIdentity, CancelTarget {
   /** Gives the connection back unless it is still needed. */
   async #review(): Promise<void> {
     const pin = this.#pin;
-    const cause = pin?.held.connection.failure;
+    const cause = pin?.failure;
     if (!pin || (pin.needed && !cause)) return;
     const { hasState } = pin;
     await this.#unpin();

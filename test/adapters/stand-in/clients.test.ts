@@ -3,6 +3,7 @@ import DataLoader from 'dataloader';
 import pg from 'pg';
 import Cursor from 'pg-cursor';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { RoundTripCounter } from '../../../tools/bench/round-trips.js';
 import { ENGINES, waitFor } from '../../../tools/servers/index.js';
 import { failureOf, nextId, sqlFor } from '../../support/traffic.js';
 import { useCluster } from '../../support/use-cluster.js';
@@ -259,6 +260,33 @@ describe.each(ENGINES)('virtual clients on %s', (engine) => {
     expect(await stored(id)).toBe(false);
     client.raw.release();
     expect(await (await lease()).value(1)).toBe(1);
+  });
+
+  it('sends BEGIN with the first read, and nothing for an empty transaction', async () => {
+    const counter = new RoundTripCounter();
+    onTestFinished(() => counter.close());
+    const { client } = await start(await counter.relayAll(fixture.cluster.config()));
+    const transaction = (...statements) =>
+      counter.count(async () => {
+        for (const sql of statements) await client.query(sql);
+      });
+    const [read, write] = ['SELECT name FROM items WHERE id = 1', 'UPDATE items SET name = name WHERE id = 1'];
+    expect(await transaction('START TRANSACTION READ ONLY', read, 'COMMIT')).toBe(1);
+    expect(await transaction('BEGIN', read, write, 'COMMIT')).toBe(3);
+    expect(await transaction('BEGIN', 'COMMIT')).toBe(0);
+  });
+
+  it('begins on another connection if its own dies before the first statement, and watches that one', async () => {
+    const { db, client } = await start({ pool: { max: 1 } });
+    const id = nextId();
+    const first = (await db.query(`SELECT ${connectionId} AS id`, [], { use: 'primary' })).rows[0].id;
+    await client.query('BEGIN');
+    await fixture.cluster.primary.admin(kill(first));
+    await insert(client, id);
+    const told = once(client.raw, 'error');
+    await fixture.cluster.primary.admin(kill(await client.value(connectionId)));
+    expect((await told)[0].code).toBe('TRANSACTION_LOST');
+    expect(await stored(id)).toBe(false);
   });
 
   it('runs nothing behind a BEGIN or SET that got no connection', async () => {

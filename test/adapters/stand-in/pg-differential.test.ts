@@ -63,6 +63,22 @@ describe('replicated-db/pg beside pg', () => {
     }),
   );
 
+  same('transactions that send nothing', { status: ['T', 'I', 'T', 'I'], wrong: '42601' }, (open) =>
+    withClient(open(), async (client) => {
+      const [answers, status] = [[], []];
+      for (const sql of [
+        'BEGIN',
+        'COMMIT',
+        'START TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY',
+        'ROLLBACK',
+      ]) {
+        answers.push(resultOf(await client.query(sql)));
+        status.push(client.getTransactionStatus());
+      }
+      return { answers, status, wrong: (await failureOf(client.query('BEGIN ISOLATION LEVEL SNAPSHOT'))).code };
+    }),
+  );
+
   same('end and drain', { cut: ['Connection terminated', 'Connection terminated'] }, async (_, { driver, login }) => {
     const client = new (driver().Client)(login);
     await client.connect();
