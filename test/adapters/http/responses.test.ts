@@ -146,7 +146,7 @@ describe('responses', () => {
   });
 
   it('ends the connection when a held call fails', async () => {
-    const { send } = await start((response) => response.writeHead(200, 'bad\nmessage').end());
+    const { send } = await start((response) => response.writeHead(200, 'bad\nmessage').end(), { id: () => 'ann' });
     await expect(send('/')).rejects.toThrow('fetch failed');
   });
 
