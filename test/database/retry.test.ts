@@ -2,6 +2,8 @@ import { createPool as createMySqlPool } from 'replicated-db/mysql2';
 import { createPool as createPgPool } from 'replicated-db/pg';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { coreOf } from '../../src/database/core-registry.js';
+import { formatCommitId, newCommitKey } from '../../src/execution/commit-log/commit-id.js';
+import { familyOf } from '../../src/session/token.js';
 import { RoundTripCounter } from '../../tools/bench/round-trips.js';
 import { APP, ENGINES, waitFor } from '../../tools/servers/index.js';
 import { failureOf, nextId, whoAnswers } from '../support/traffic.js';
@@ -229,9 +231,29 @@ describe.each(ENGINES)('retried transactions and the commit log on %s', (engine)
     const { replication } = await counter.relayAll(fixture.cluster.config());
     const [plain, logged] = [fixture.open({ replication }), await openLogged({ replication })];
     const count = (db) => counter.count(() => db.transaction(() => insert(db, nextId()), { retry: true }), 5);
-    const [{ version }] = await admin('SELECT version() AS version');
-    const added = /postgres|mariadb/i.test(String(version)) ? 0 : 1;
-    expect(await count(logged)).toBe((await count(plain)) + added);
+    expect(await count(logged)).toBe(await count(plain));
+  });
+
+  it('asks again when the answer to its own check or claim is lost', async () => {
+    const { hop } = fixture.cluster.primary;
+    await (await openLogged()).close();
+    const db = fixture.open({ health: { timeoutMs: 20_000 }, failover: { commitLog: true } });
+    const losing = async (text, work) => {
+      await insert(db, nextId());
+      hop.dropReplies();
+      const sent = waitFor(() => hop.sockets.some((socket) => socket.open && socket.sent(text)));
+      const [result] = await Promise.all([
+        work(),
+        sent.then(() => hop.socketThatSent(text).reset()).then(() => hop.heal()),
+      ]);
+      return result;
+    };
+    const id = nextId();
+    await losing('WHERE false', () => db.transaction(() => insert(db, id)));
+    expect(await stored(id)).toBe(true);
+    const key = newCommitKey();
+    const commitId = formatCommitId(familyOf(coreOf(db).sessionHost.key), key);
+    expect(await losing(key, () => db.commitOutcome(commitId))).toBe('not-committed');
   });
 
   it('stops a COMMIT that arrives after its claim', async () => {

@@ -90,7 +90,7 @@ describe.each(ENGINES)('causal reads on %s', (engine) => {
 
   it('counts every way to write', async () => {
     const { cluster } = fixture;
-    const db = await open({ health: { timeoutMs: 1000 } });
+    const db = await open({ health: { timeoutMs: 1000, abandonAfterMs: 1000 } });
     if (!postgres) await cluster.primary.admin('SET GLOBAL log_bin_trust_function_creators = 1');
     // Made behind its back, so that only the read-only net can catch the function.
     await cluster.primary.admin(

@@ -51,14 +51,14 @@ export class CommitLog {
   }
 
   async setUp(): Promise<void> {
-    await this.#host.onPrimary((connection) => this.#table.create(connection));
+    await this.#untilAnswered((connection) => this.#table.create(connection));
     await this.verify();
   }
 
   /** Rejects with `INVALID_CONFIG` if the table or a grant is missing. */
   async verify(): Promise<void> {
     try {
-      await this.#host.onPrimary((connection) => this.#table.check(connection));
+      await this.#untilAnswered((connection) => this.#table.check(connection));
       this.#verified = true;
       this.#problem = undefined;
     } catch (error) {
@@ -120,6 +120,26 @@ export class CommitLog {
     }
     await this.whenVerified(true);
     return (await this.#claim(id.key, undefined, this.#services.settings.failover.waitMs)).value;
+  }
+
+  /** For work that may be repeated. Its lost answer must not reach a caller as if it were that of the caller's write. */
+  async #untilAnswered(work: (connection: Connection) => Promise<void>): Promise<void> {
+    let deadlineAtMs: number | undefined;
+    for (;;) {
+      try {
+        await this.#host.onPrimary(work);
+        return;
+      } catch (error) {
+        if (!hasCode(error, 'OUTCOME_UNKNOWN')) throw error;
+        const { cause } = error as Error;
+        deadlineAtMs ??= nowMs() + Math.max(this.#services.settings.failover.waitMs, CLAIM_TIMEOUT_MS);
+        if (nowMs() >= deadlineAtMs || this.#host.isClosed()) {
+          const message = `No primary answered about the commit log: ${describeError(cause)}`;
+          throw new ReplicatedDatabaseError('NO_NODE_AVAILABLE', message, cause);
+        }
+        await sleep(CLAIM_PAUSE_MS);
+      }
+    }
   }
 
   async #commit({ connection, holds }: HeldConnection, { command }: Call, key: string): Promise<unknown> {

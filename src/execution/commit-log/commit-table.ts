@@ -85,7 +85,7 @@ export class CommitTable {
       return ((await send(`${asOurselves}${insert}; COMMIT`)) as unknown[]).at(-1);
     }
     if (this.#hasCompoundStatements) return send(`BEGIN NOT ATOMIC ${insert}; COMMIT; END`);
-    // Oracle's MySQL would run a COMMIT that was sent behind a failed INSERT.
+    if (connection.canPipeline) return commitIfInserted(connection, insert);
     await send(insert);
     return send('COMMIT');
   }
@@ -153,6 +153,27 @@ export class CommitTable {
     const mark = this.#postgres ? '"' : '`';
     return `${mark}${name.replaceAll(mark, mark + mark)}${mark}`;
   }
+}
+
+/** Oracle's MySQL would run a COMMIT that was sent behind a failed INSERT, so there the server chooses the statement. */
+async function commitIfInserted(connection: Connection, insert: string): Promise<unknown> {
+  const send = (sql: string): Promise<unknown> => sendCommand(connection, { sql, values: undefined });
+  connection.setPipelined(true);
+  const steps = [
+    insert,
+    "SET @replicated_db_end = IF(ROW_COUNT() = 1, 'COMMIT', 'DO 0')",
+    'PREPARE replicated_db_end FROM @replicated_db_end',
+    'EXECUTE replicated_db_end',
+  ].map(send);
+  const cleanUp = ['DEALLOCATE PREPARE replicated_db_end', 'SET @replicated_db_end = NULL'].map(send);
+  const outcomes = await Promise.allSettled([...steps, ...cleanUp]);
+  connection.setPipelined(false);
+  // What is left could commit the next transaction without its key.
+  if (outcomes.slice(steps.length).some(({ status }) => status === 'rejected')) connection.settings = undefined;
+  const answer = (await Promise.all(steps)).at(-1);
+  if (connection.inTransaction && !connection.dead)
+    throw new Error('The server did not run the COMMIT of the commit log');
+  return answer;
 }
 
 /** Rejects with `INVALID_CONFIG` if the table or a grant is missing. It changes nothing. */

@@ -46,6 +46,14 @@ describe.each(ENGINES)('shards on %s', (engine) => {
 
   afterEach(() => Promise.all(opened.splice(0).map((app) => app.close({ timeoutMs: 1000 }))));
 
+  it('sets up a commit log on every database, and stores a commit on its own shard', async () => {
+    const app = open({ failover: { commitLog: true } });
+    await app.setUpCommitLog();
+    await app.onShard(2, () => app.transaction((tx) => tx.query('DELETE FROM orders WHERE id = -1'), { retry: true }));
+    const logged = async (db) => (await db.query('SELECT id FROM replicated_db_commits', { use: 'primary' })).rowCount;
+    expect(await Promise.all([app.unsharded, ...IDS.map((id) => app.shard(id))].map(logged))).toEqual([0, 0, 1, 0]);
+  });
+
   it('opens a shard on first use, and splits its reads and writes', async () => {
     const app = open({ sharedTables: [] });
     expect(app.status().nodes).toEqual([]);
