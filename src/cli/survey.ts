@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { nowMs } from '../base/clock.js';
 import { ignore } from '../base/deadlines.js';
-import { resolveLogger } from '../config/resolving/resolve-logger.js';
+import type { Logger } from '../base/logger.js';
 import type { Settings } from '../config/settings.js';
 import { Core } from '../database/core.js';
 
@@ -10,13 +10,16 @@ import { Core } from '../database/core.js';
 export const OBSERVATION_MS = 1000;
 const PAUSE_MS = 50;
 
+/** Unlike the level `silent`, it does not turn warnings into process warnings. The commands say those things themselves. */
+const MUTED: Logger = { debug: ignore, info: ignore, warn: ignore, error: ignore };
+
 /** Gives `look` the databases once their nodes have been probed. They stay out of Redis, so no app server hears of it. */
 export async function survey<T>(
   deployment: readonly Settings[],
   look: (cores: readonly Core[]) => Promise<T>,
 ): Promise<T> {
   const cores = deployment.map(
-    (settings) => new Core({ ...settings, logger: resolveLogger('silent'), redis: undefined }, new EventEmitter()),
+    (settings) => new Core({ ...settings, logger: MUTED, redis: undefined }, new EventEmitter()),
   );
   try {
     // When no node answers, each keeps its own error.

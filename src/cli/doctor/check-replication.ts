@@ -79,7 +79,10 @@ export function checkFollowing(examined: Examined, all: readonly Examined[]): Fa
 export function checkPositions(examined: Examined, all: readonly Examined[]): Fault | undefined {
   const { node, report, facts } = examined;
   const subscribes = isReplica(examined, all) && isSubscriber(examined, all);
-  const cause = subscribes ? 'it is a logical subscriber' : report.positionProblem;
+  const numbersAlone = facts.group?.allWrite && isReplica(examined, all) && !report.applied;
+  const cause = subscribes
+    ? 'it is a logical subscriber'
+    : (report.positionProblem ?? (numbersAlone && 'wsrep_gtid_mode is off'));
   // A replica needs no binary log of its own to tell what it has applied.
   if (!cause || (report.applied && !node.isPrimary)) return undefined;
   return {
