@@ -43,9 +43,9 @@ export function startTraffic(db: ReplicatedDatabase, nodeSql: string): Traffic {
   const writes = new Tally();
   let running = true;
 
-  async function repeat(tally: Tally, pauseMs: number, sql: string, idOf: (turn: number) => number): Promise<void> {
-    for (let turn = 0; running; turn++) {
-      await tally.record(db.query<{ node: string }>(sql, [idOf(turn)]));
+  async function repeat(tally: Tally, pauseMs: number, sql: string, idOf: (count: number) => number): Promise<void> {
+    for (let count = 0; running; count++) {
+      await tally.record(db.query<{ node: string }>(sql, [idOf(count)]));
       await sleep(pauseMs);
     }
   }
@@ -54,9 +54,9 @@ export function startTraffic(db: ReplicatedDatabase, nodeSql: string): Traffic {
   const insert = `INSERT INTO notes VALUES ($1, 'hello') RETURNING ${nodeSql} AS node`;
   // A session each, as separate requests would have: only the writer has writes of its own to wait for.
   const loops = [
-    db.session(() => repeat(writes, WRITE_PAUSE_MS, insert, (turn) => turn)),
+    db.session(() => repeat(writes, WRITE_PAUSE_MS, insert, (count) => count)),
     ...Array.from({ length: READERS }, () =>
-      db.session(() => repeat(reads, READ_PAUSE_MS, select, (turn) => 1 + (turn % ITEM_COUNT))),
+      db.session(() => repeat(reads, READ_PAUSE_MS, select, (count) => 1 + (count % ITEM_COUNT))),
     ),
   ];
 

@@ -19,8 +19,8 @@ export function sleepSql(engine: Engine, seconds: number | string): string {
   return `${engine === 'postgres' ? 'pg_sleep' : 'SLEEP'}(${seconds})`;
 }
 
-export function itemIdFor(turn: number): number {
-  return (turn % ITEM_COUNT) + 1;
+export function itemIdFor(count: number): number {
+  return (count % ITEM_COUNT) + 1;
 }
 
 export function checkItem(rows: Row[], id: number): void {
