@@ -32,8 +32,8 @@ export interface Connection {
   readonly native: unknown;
   readonly socket: Socket;
   /**
-   * Tells the server behind the address from others. Behind a pooler it is that of the backend which answered last
-   * when it was asked for, and the pooler may have been pointed elsewhere since.
+   * Tells the server behind the address from others. Behind a pooler it is that of the backend which answered
+   * first, and the pooler may have been pointed elsewhere since.
    */
   readonly serverId: string;
   /** The server's id of this session; undefined behind a pooler, where it has none. */
@@ -63,8 +63,6 @@ export interface Connection {
    * of the kind `unreplicated` if our cancel has ended its commit's wait for a standby.
    */
   confirming(done: Done): Done;
-  /** Asks anew which server answers. */
-  refreshServerId(): Promise<void>;
   /** For the library's own questions: every value is text, whatever parsers the user installed. */
   ask(sql: string): Promise<TextRow[]>;
   openCursor(command: Command): RowCursor;

@@ -34,7 +34,7 @@ export function openConnection(request: OpenRequest): Promise<Connection> {
 }
 
 async function open({ engine, node, endpoint, readOnly, timeoutMs, ...request }: OpenRequest): Promise<Connection> {
-  let step: 'the password function' | 'connecting' | 'onConnect' = 'the password function';
+  let step: 'the user function' | 'the password function' | 'connecting' | 'onConnect' = 'the user function';
   let connection: Connection | undefined;
   const controller = new AbortController();
   const { signal } = controller;
@@ -45,11 +45,15 @@ async function open({ engine, node, endpoint, readOnly, timeoutMs, ...request }:
     controller.abort(Object.assign(new Error(message), { code: 'ETIMEDOUT' }));
   });
   try {
+    const user = typeof endpoint.user === 'function' ? await untilAborted(endpoint.user(), signal) : endpoint.user;
+    step = 'the password function';
     const password = await untilAborted(endpoint.password(), signal);
+    // A cancel logs in again, and must do so as the same user.
+    const login = user === endpoint.user ? endpoint : { ...endpoint, user, password: async () => password };
     step = 'connecting';
     signal.throwIfAborted();
     const { label, onGreeting } = request;
-    connection = await engine.connect({ endpoint, password, readOnly, signal, label, onGreeting });
+    connection = await engine.connect({ endpoint: login, password, readOnly, signal, label, onGreeting });
     step = 'onConnect';
     if (request.setUp) await untilAborted(request.setUp(connection), signal);
     if (connection.failure) throw connection.failure;

@@ -16,7 +16,7 @@ test('every problem is listed, under the spelling that was used', () => {
   };
   expect(problemsOf(() => resolveSettings(options))).toEqual({
     pasword: 'Unknown option. Did you mean "password"?',
-    'pool.idle': 'Must be a number of milliseconds from 1 to 2147483647.',
+    'pool.idle': 'Must be a number of milliseconds from 0 to 2147483647.',
     'replication.slaves[1].port': 'Must be a whole number from 1 to 65535.',
   });
 });

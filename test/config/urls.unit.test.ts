@@ -51,10 +51,12 @@ test('time-outs in seconds become milliseconds', () => {
 
 test.each([
   ['postgres://db?sslmod=require', 'url.sslmod', 'Did you mean "sslmode"?'],
-  ['mysql://db?application_name=x', 'url.application_name', 'Unknown URL parameter'],
+  ['postgres://db?slmode=require', 'url.slmode', 'Did you mean "sslmode"?'],
+  ['mysql://db?require_tls=1', 'url.require_tls', 'Unknown URL parameter'],
+  ['postgres://db?gssencmode=require', 'url.gssencmode', 'disable, prefer'],
   ['postgres://db?sslrootcert=missing.pem', 'url.sslrootcert', 'ENOENT'],
   ['sqlite://db', 'url.protocol', 'postgres, mysql'],
-  ['postgres://a:1,b:2/shop', 'url', 'one host'],
+  ['postgres://a:1,b:x/shop', 'url', 'not a valid URL'],
   ['app:hunter2@db', 'url', 'starts with'],
   ...['#hunter2', '12/hunter2', '12?hunter2', '1/a?hunter2=x', 'a@b/hunter2', 'hunter2%', 'hunter2/'].map(
     (password) => [`postgres://app:${password}@db/shop`, 'url', 'Percent-encode'],

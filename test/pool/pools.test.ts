@@ -44,6 +44,22 @@ describe.each(ENGINES)('connections on %s', (engine) => {
     await waitFor(async () => !(await fixture.cluster.primary.runningStatements()).some((sql) => sql.includes('(31)')));
   });
 
+  it.runIf(postgres)('starts TLS directly, for a cancel too', async ({ skip }) => {
+    const [{ version }] = await fixture.cluster.primary.admin(
+      "SELECT current_setting('server_version_num') AS version",
+    );
+    skip(version < 170_000, 'direct TLS came with PostgreSQL 17');
+    const db = alone({ url: 'postgres://?sslmode=require&uselibpqcompat=true&sslnegotiation=direct' });
+    expect((await db.query('SELECT 1 AS n')).rows).toEqual([{ n: 1 }]);
+    const failure = await failureOf(db.query('SELECT pg_sleep(33)', [], { timeoutMs: 300 }));
+    expect(failure.code).toBe('QUERY_TIMEOUT');
+    await waitFor(async () => !(await fixture.cluster.primary.runningStatements()).some((sql) => sql.includes('(33)')));
+  });
+
+  it.runIf(!postgres)("checks the certificate against Amazon's authorities when told to", async () => {
+    expect((await failureOf(alone({ ssl: 'Amazon RDS' }).query('SELECT 1'))).message).toMatch(/certificate/);
+  });
+
   it('refuses a certificate from an unknown CA', async () => {
     expect((await failureOf(alone({ ssl: true }).query('SELECT 1'))).message).toMatch(/certificate/);
   });
@@ -67,10 +83,11 @@ describe.each(ENGINES)('connections on %s', (engine) => {
     }
   });
 
-  it('asks the password function and runs onConnect for each new connection', async () => {
+  it('asks the user and password functions and runs onConnect for each new connection', async () => {
     let asked = 0;
     const seen: unknown[] = [];
     const db = fixture.open({
+      user: async () => APP.user,
       password: async () => {
         asked++;
         return APP.password;

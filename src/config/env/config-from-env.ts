@@ -1,22 +1,15 @@
 import { READ_POOL, WRITE_POOL } from '../../routing/pool-names.js';
 import type { NodeOptions, ReplicatedDatabaseOptions } from '../options/options.js';
 import { readRedisUrl } from '../reading/read-redis.js';
-import { RESERVED_GROUP_NAMES } from '../reading/read-replication.js';
 import { OptionPath } from '../validation/problems.js';
 import { EnvNode, type EnvValue, reportConflict } from './env-node.js';
-import { type Env, type Meaning, meaningOf, splitList, type Variable, variablesOf } from './variables.js';
+import { addToPool, type EnvPool } from './env-pool.js';
+import { fillGaps, hasPrimary } from './fill-gaps.js';
+import { type Env, meaningOf, variablesOf } from './variables.js';
 
 export interface EnvOptions {
   /** With `ORDERS`, only `ORDERS_DATABASE_URL`, `ORDERS_DB_HOST` and so on are read. */
   readonly prefix?: string | undefined;
-}
-
-interface EnvPool {
-  /** `DB_READ_PORT` and the like: for every node of the pool. */
-  readonly common: EnvNode;
-  /** By their text, so that an address given twice is one node. */
-  readonly listed: Map<string, EnvNode>;
-  readonly numbered: Map<number, EnvNode>;
 }
 
 /**
@@ -45,38 +38,12 @@ export function configFromEnv(env: Env = process.env, options: EnvOptions = {}):
   }
   checkAgreement(shared, pools);
   root.throwIfProblems();
-  if (
-    !shared.claim('url') &&
-    !shared.claim('host') &&
-    !shared.claim('socketPath') &&
-    !pools.get(WRITE_POOL)?.listed.size
-  ) {
+  fillGaps(variablesOf(env, prefix), shared, pools);
+  if (!hasPrimary(shared, pools)) {
     root.at(`${prefix}DATABASE_URL`).report(`Is not set, and neither is ${prefix}DB_HOST or ${prefix}DB_WRITE_HOST.`);
     throw root.error();
   }
   return { ...shared.options, ...replicationOptions(shared, pools), ...(redis && { redis: redis.value }) };
-}
-
-function addToPool(
-  pools: Map<string, EnvPool>,
-  name: string,
-  { setting, number }: Meaning,
-  variable: Variable,
-  place: OptionPath,
-): void {
-  if (variable.bareName.startsWith('DATABASE_') && name !== READ_POOL && RESERVED_GROUP_NAMES.includes(name)) {
-    place.report(`A group of replicas cannot be named ${name}.`);
-  }
-  const pool: EnvPool = pools.get(name) ?? { common: new EnvNode(), listed: new Map(), numbered: new Map() };
-  pools.set(name, pool);
-  if (number !== undefined) {
-    pool.numbered.set(number, (pool.numbered.get(number) ?? new EnvNode()).set(setting, variable.value, place));
-  } else if (setting === 'url' || setting === 'host' || setting === 'socketPath') {
-    const items = setting === 'socketPath' ? [variable.value] : splitList(variable.value, setting);
-    for (const item of items) pool.listed.set(item, new EnvNode().set(setting, item, place));
-  } else {
-    pool.common.set(setting, variable.value, place);
-  }
 }
 
 function checkAgreement(shared: EnvNode, pools: ReadonlyMap<string, EnvPool>): void {

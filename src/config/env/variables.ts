@@ -2,7 +2,18 @@ import { READ_POOL, WRITE_POOL } from '../../routing/pool-names.js';
 import { own } from '../validation/fields.js';
 
 export type EnvSetting =
-  'url' | 'dialect' | 'host' | 'port' | 'socketPath' | 'database' | 'user' | 'password' | 'sslmode';
+  | 'url'
+  | 'dialect'
+  | 'host'
+  | 'port'
+  | 'socketPath'
+  | 'database'
+  | 'user'
+  | 'password'
+  | 'sslmode'
+  | 'schema'
+  | 'sslrootcert'
+  | 'rejectUnauthorized';
 
 /** What the name of a variable says. */
 export interface Meaning {
@@ -23,7 +34,7 @@ export interface Variable {
 
 export type Env = Readonly<Record<string, string | undefined>>;
 
-const SETTINGS: Readonly<Record<string, EnvSetting>> = {
+export const SETTINGS: Readonly<Record<string, EnvSetting>> = {
   URL: 'url',
   CONNECTION: 'dialect',
   HOST: 'host',

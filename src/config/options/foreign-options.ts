@@ -1,12 +1,17 @@
 import type { AlgorithmName } from '../../routing/scheduler.js';
+import type { MYSQL2_KEYS, ORM_KEYS, PG_KEYS, POOL_INTERNAL_KEYS, UnusedPoolKey } from './foreign-keys.js';
 import type { DialectName, OptionValue } from './option-value.js';
 
 /** Other spellings of the algorithms. At run time any case and any separators are taken. */
 export type AlgorithmSpelling =
   'round_robin' | 'roundRobin' | 'least_connection' | 'least-connections' | 'least_response_time';
 
+type Untyped<Key extends string> = Partial<Record<Key, unknown>>;
+
+type OtherPoolKeys = Untyped<(typeof POOL_INTERNAL_KEYS)[number] | UnusedPoolKey>;
+
 /** Sequelize's and Knex's names for the limits of a pool. */
-export interface ForeignLimitOptions {
+export interface ForeignLimitOptions extends OtherPoolKeys {
   /** `idleTimeoutMs` */
   idle?: OptionValue<number | string>;
   /** `idleTimeoutMs` */
@@ -15,16 +20,34 @@ export interface ForeignLimitOptions {
   acquire?: OptionValue<number | string>;
   /** `acquireTimeoutMs` */
   acquireTimeoutMillis?: OptionValue<number | string>;
-  /** Ignored. */
-  evict?: unknown;
+  /** `connectTimeoutMs` */
+  createTimeoutMillis?: OptionValue<number | string>;
+  /** `maxLifetimeMs` */
+  maxConnectionLifetimeMillis?: OptionValue<number | string>;
 }
 
-/** Sequelize's, TypeORM's, Laravel's and the drivers' names for connection settings. */
-export interface ForeignConnectionOptions {
+/** The ORMs' and the drivers' names for connection settings. */
+export interface ForeignConnectionOptions
+  extends OtherPoolKeys,
+    Untyped<(typeof PG_KEYS | typeof MYSQL2_KEYS)[number]> {
   /** `dialect` */
   type?: OptionValue<DialectName>;
   /** `dialect` */
-  driver?: OptionValue<DialectName>;
+  driver?: OptionValue<DialectName | object>;
+  /** `dialect` */
+  client?: OptionValue<string | object>;
+  /** Knex's: a URL, or the driver's options. */
+  connection?: OptionValue<string | object>;
+  /** `url` */
+  uri?: OptionValue<string>;
+  /** `url` */
+  clientUrl?: OptionValue<string>;
+  /** `database` */
+  dbName?: OptionValue<string>;
+  /** `collation` */
+  collate?: OptionValue<string>;
+  /** pg's `application_name` */
+  applicationName?: OptionValue<string>;
   /** `url` */
   connectionString?: OptionValue<string>;
   /** `user` */
@@ -49,6 +72,26 @@ export interface ForeignConnectionOptions {
   connectTimeout?: OptionValue<number | string>;
   /** `pool.connectTimeoutMs` */
   connectTimeoutMS?: OptionValue<number | string>;
+  /** `pool.connectTimeoutMs` */
+  connectionTimeoutMillis?: OptionValue<number | string>;
+  /** `pool.max` */
+  max?: OptionValue<number | string>;
+  /** `pool.min` */
+  min?: OptionValue<number | string>;
+  /** `pool.idleTimeoutMs` */
+  idleTimeoutMillis?: OptionValue<number | string>;
+  /** `pool.idleTimeoutMs` */
+  idleTimeout?: OptionValue<number | string>;
+  /** `pool.acquireTimeoutMs` */
+  acquireTimeout?: OptionValue<number | string>;
+  /** `pool.acquireTimeoutMs` */
+  acquireConnectionTimeout?: OptionValue<number | string>;
+  /** `pool.maxLifetimeMs` */
+  maxLifetimeSeconds?: OptionValue<number | string>;
+  /** `pool.maxWaiting` */
+  queueLimit?: OptionValue<number | string>;
+  /** `false` is `pool.maxWaiting: 0`. */
+  waitForConnections?: OptionValue<boolean>;
 }
 
 /** TypeORM's `replication` block. Its three keys on retries are ignored: `health` governs that. */
@@ -68,24 +111,15 @@ export interface ForeignReplicationOptions<NodeInput>
   defaultMode?: OptionValue<'master' | 'slave'>;
 }
 
-/** Keys that only the ORM itself uses. They are ignored. */
-type OrmOnlyKey =
-  | 'define'
-  | 'models'
-  | 'logging'
-  | 'entities'
-  | 'subscribers'
-  | 'migrations'
-  | 'migrationsRun'
-  | 'migrationsTableName'
-  | 'synchronize'
-  | 'prefix'
-  | 'prefix_indexes'
-  | 'strict'
-  | 'engine'
-  | 'sticky';
-
-export interface ForeignTopLevelOptions<NodeInput> extends Partial<Record<OrmOnlyKey, unknown>> {
+export interface ForeignTopLevelOptions<NodeInput> extends Untyped<(typeof ORM_KEYS)[number]> {
+  /** MikroORM's `replication.read`, or the `replication` of AdonisJS. */
+  replicas?: OptionValue<readonly NodeInput[] | { read?: NodeInput | readonly NodeInput[]; write?: NodeInput }>;
+  /** MikroORM's; `false` is `routing.reads: 'primary'`. */
+  preferReadReplicas?: OptionValue<boolean>;
+  /** The blocks of AdonisJS, of which `connection` names one. */
+  connections?: OptionValue<Readonly<Record<string, object>>>;
+  /** Sequelize's: the variable that holds `url`. */
+  use_env_variable?: OptionValue<string>;
   /** Laravel's `replication.write`. */
   write?: OptionValue<NodeInput | readonly NodeInput[]>;
   /** Laravel's `replication.read`. */

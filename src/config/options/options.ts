@@ -46,7 +46,7 @@ export interface PoolLimitOptions extends ForeignLimitOptions {
 export interface ConnectionOptions extends ForeignConnectionOptions {
   /** Optional when a URL gives it. */
   dialect?: OptionValue<DialectName>;
-  /** `postgres://`, `mysql://` or `mariadb://`. The keys beside it win over its parts. */
+  /** `postgres://`, `mysql://` or `mariadb://`. Several hosts make a node each. The keys beside it win. */
   url?: OptionValue<string | URL>;
   /** A name, an address, or a socket path that starts with `/`. A list makes a node of each. Default `localhost`. */
   host?: OptionValue<string | readonly string[]>;
@@ -54,12 +54,13 @@ export interface ConnectionOptions extends ForeignConnectionOptions {
   port?: OptionValue<number | string>;
   /** Replaces `host`. On PostgreSQL the socket's directory, on MySQL the socket file. */
   socketPath?: OptionValue<string>;
-  user?: OptionValue<string>;
+  /** A function is called for each new connection, before that of `password`. */
+  user?: OptionValue<string | (() => string | undefined | Promise<string | undefined>)>;
   /** A function is called for each new connection, which suits tokens that expire. */
   password?: OptionValue<string | (() => string | undefined | Promise<string | undefined>)>;
   database?: OptionValue<string>;
   /** The certificate and host name are checked unless you say otherwise. */
-  ssl?: OptionValue<boolean | TlsMode | TlsOptions>;
+  ssl?: OptionValue<boolean | TlsMode | 'Amazon RDS' | TlsOptions>;
   /** MySQL's connection character set. PostgreSQL takes only `utf8`. */
   charset?: OptionValue<string>;
   /** MySQL's connection collation. Wins over `charset`. */

@@ -6,20 +6,24 @@ import type { OptionPath } from '../validation/problems.js';
 import { choice, type Reader } from '../validation/readers.js';
 import { DIALECT_SYNONYMS } from './foreign-spellings.js';
 
-export type Password = string | (() => unknown);
+export type Credential = string | (() => unknown);
 
 export interface ConnectionValues {
   /** Several hosts make several nodes. */
   host: readonly string[];
+  /** One for each host, where a URL gives them their own. */
+  hostPorts: readonly (number | undefined)[];
   port: number;
   socketPath: string;
-  user: string;
-  password: Password;
+  user: Credential;
+  password: Credential;
   database: string;
   charset: string;
   collation: string;
   timezone: string;
   searchPath: string;
+  /** False where a URL says that a pooler is in between. */
+  prepare: boolean;
   ssl: Given<ConnectionOptions> | false;
   driverOptions: Readonly<Record<string, unknown>>;
   pool: Given<PoolLimits>;
@@ -42,6 +46,7 @@ export function mergeLayers(layers: readonly Layer[]): Partial<ConnectionValues>
   for (const { values, isUrl = false } of layers) {
     // A node with its own host must not reach the shared socket, nor take the port out of another node's URL.
     if (values.host) delete merged.socketPath;
+    if (values.host || values.port !== undefined) delete merged.hostPorts;
     if (values.host && isUrl && portIsFromUrl) delete merged.port;
     if (values.port !== undefined) portIsFromUrl = isUrl;
     merged = overlay<ConnectionValues>(merged, {

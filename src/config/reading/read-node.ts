@@ -1,9 +1,9 @@
-import { type Given, objectOf } from '../validation/fields.js';
+import type { Given } from '../validation/fields.js';
 import type { OptionPath } from '../validation/problems.js';
-import { filledText, isRecord, numberWhere } from '../validation/readers.js';
+import { filledText, isRecord, listOf, numberWhere } from '../validation/readers.js';
 import { CONNECTION_SPELLINGS } from './foreign-spellings.js';
 import type { Layer } from './layer.js';
-import { CONNECTION_FIELDS, type ConnectionFields, toLayers } from './read-connection.js';
+import { CONNECTION_FIELDS, type ConnectionFields, connectionObjectOf, toLayers } from './read-connection.js';
 import { readNodeText } from './read-url.js';
 
 /** One entry of `write`, `read` or a group, before it inherits anything. */
@@ -12,6 +12,8 @@ export interface GivenNode {
   readonly layers: readonly Layer[];
   readonly name?: string | undefined;
   readonly weight?: number | undefined;
+  /** The key of an address that is there without a value, as from a variable that is not set. */
+  readonly blankKey?: string | undefined;
 }
 
 interface NodeFields extends ConnectionFields {
@@ -19,7 +21,9 @@ interface NodeFields extends ConnectionFields {
   weight: number;
 }
 
-const readFields: (value: unknown, place: OptionPath) => Given<NodeFields> = objectOf<NodeFields>(
+const ADDRESS_KEYS = ['host', 'url', 'connectionString', 'uri', 'clientUrl', 'connection'];
+
+const readFields: (value: unknown, place: OptionPath) => Given<NodeFields> = connectionObjectOf<NodeFields>(
   {
     ...CONNECTION_FIELDS,
     name: filledText,
@@ -35,5 +39,18 @@ export function readNode(value: unknown, place: OptionPath): GivenNode {
     return { place, layers: [] };
   }
   const given = readFields(value, place);
-  return { place, layers: toLayers(given, place), name: given.name ?? undefined, weight: given.weight ?? undefined };
+  const { name, weight } = given;
+  const blankKey = ADDRESS_KEYS.find((key) => key in value && !value[key]);
+  return { place, layers: toLayers(given, place), name: name ?? undefined, weight: weight ?? undefined, blankKey };
+}
+
+/** A node, a list of them, or the `{ connection: [...] }` of AdonisJS. */
+export function readNodes(value: unknown, place: OptionPath): GivenNode[] | undefined {
+  if (!isRecord(value) || !Array.isArray(value.connection)) return listOf(readNode)(value, place);
+  const { connection, ...rest } = value;
+  const { layers } = readNode(rest, place);
+  return listOf(readNode)(connection, place.at('connection'))?.map((node) => ({
+    ...node,
+    layers: [...layers, ...node.layers],
+  }));
 }

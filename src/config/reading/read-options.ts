@@ -2,18 +2,19 @@ import type { Logger } from '../../base/logger.js';
 import type { OnConnect } from '../../engines/query-result.js';
 import type { RoutingSettings } from '../../routing/route.js';
 import type { LogLevel } from '../options/options.js';
-import { readLogger } from '../resolving/resolve-logger.js';
-import { type GivenPool, readPool } from '../resolving/resolve-pools.js';
-import { readRouting } from '../resolving/resolve-routing.js';
 import type { ConsistencySettings, HealthSettings, RedisSettings, Settings } from '../settings.js';
 import { type Given, objectOf } from '../validation/fields.js';
 import type { OptionPath } from '../validation/problems.js';
-import { callback, choice, filledText, flag, listOf, mapOf, timerMs, wholeNumber } from '../validation/readers.js';
+import { callback, choice, filledText, flag, mapOf, timerMs, wholeNumber } from '../validation/readers.js';
 import { TOP_LEVEL_SPELLINGS } from './foreign-spellings.js';
-import { CONNECTION_FIELDS, type ConnectionFields } from './read-connection.js';
-import { type GivenNode, readNode } from './read-node.js';
+import { unwrapOrmBlock } from './orm-blocks.js';
+import { CONNECTION_FIELDS, type ConnectionFields, connectionObjectOf } from './read-connection.js';
+import { readLogger } from './read-logger.js';
+import { type GivenNode, readNodes } from './read-node.js';
+import { type GivenPool, readPool } from './read-pool.js';
 import { readRedis } from './read-redis.js';
 import { type GivenReplication, readReplication } from './read-replication.js';
+import { readRouting } from './read-routing.js';
 
 interface OptionFields extends ConnectionFields {
   name: string;
@@ -46,14 +47,13 @@ function readCommitLog(value: unknown, place: OptionPath): string | undefined {
 
 export type GivenOptions = Given<OptionFields>;
 
-/** Checks each value by itself. What depends on several values is checked when they are merged. */
-export const readOptions: (value: unknown, place: OptionPath) => GivenOptions = objectOf<OptionFields>(
+const readFields: (value: unknown, place: OptionPath) => GivenOptions = connectionObjectOf<OptionFields>(
   {
     ...CONNECTION_FIELDS,
     name: filledText,
     replication: readReplication,
-    write: listOf(readNode),
-    read: listOf(readNode),
+    write: readNodes,
+    read: readNodes,
     pools: mapOf(readPool),
     onConnect: callback,
     health: objectOf<HealthSettings>({
@@ -85,3 +85,8 @@ export const readOptions: (value: unknown, place: OptionPath) => GivenOptions = 
   },
   TOP_LEVEL_SPELLINGS,
 );
+
+/** Checks each value by itself. What depends on several values is checked when they are merged. */
+export function readOptions(value: unknown, place: OptionPath): GivenOptions {
+  return readFields(unwrapOrmBlock(value), place);
+}

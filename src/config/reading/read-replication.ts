@@ -1,15 +1,15 @@
 import { READ_POOL, WRITE_POOL } from '../../routing/pool-names.js';
 import type { RoutingSettings } from '../../routing/route.js';
 import type { AlgorithmName } from '../../routing/scheduler.js';
-import { readAlgorithmName } from '../resolving/resolve-pools.js';
-import { readReadsTarget } from '../resolving/resolve-routing.js';
 import type { DiscoverySettings } from '../settings.js';
 import { type Given, objectOf } from '../validation/fields.js';
 import type { OptionPath } from '../validation/problems.js';
-import { callback, listOf, mapOf, timerMs } from '../validation/readers.js';
+import { callback, mapOf, timerMs } from '../validation/readers.js';
 import { REPLICATION_SPELLINGS } from './foreign-spellings.js';
 import { type Layer, mergeLayers } from './layer.js';
-import { type GivenNode, readNode } from './read-node.js';
+import { type GivenNode, readNodes } from './read-node.js';
+import { readAlgorithmName } from './read-pool.js';
+import { readReadsTarget } from './read-routing.js';
 
 interface ReplicationFields {
   write: GivenNode[];
@@ -31,9 +31,9 @@ export function readReplication(value: unknown, place: OptionPath): GivenReplica
   if (value === false) return undefined;
   return objectOf<ReplicationFields>(
     {
-      write: listOf(readNode),
-      read: listOf(readNode),
-      groups: mapOf(listOf(readNode)),
+      write: readNodes,
+      read: readNodes,
+      groups: mapOf(readNodes),
       discover: callback,
       discoverIntervalMs: timerMs(1),
       selector: readAlgorithmName,

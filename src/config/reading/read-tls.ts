@@ -20,6 +20,10 @@ const readMode: Reader<string> = choice(Object.keys(TLS_BY_MODE), {
   false: 'disable',
   0: 'disable',
   disabled: 'disable',
+  off: 'disable',
+  no: 'disable',
+  on: 'require',
+  yes: 'require',
   true: 'require',
   1: 'require',
   allow: 'require',
@@ -33,9 +37,11 @@ const readMode: Reader<string> = choice(Object.keys(TLS_BY_MODE), {
 
 /** A flag, the name of a mode, or options for `tls.connect`. */
 export function readTls(value: unknown, place: OptionPath): Tls | undefined {
-  if (isRecord(value)) return { ...value };
+  // pg hides the key of a block that it has been given.
+  if (isRecord(value)) return 'key' in value ? ({ ...value, key: value.key } as Tls) : { ...value };
   if (typeof value === 'boolean') return value && {};
   if (typeof value !== 'string') return place.report('Must be true, false, the name of a mode, or TLS options.');
+  if (value === 'Amazon RDS') return { profile: value } as Tls;
   const mode = readMode(value, place);
   return mode === undefined ? undefined : TLS_BY_MODE[mode];
 }

@@ -1,5 +1,6 @@
 import type { SqlDialect } from '../../sql/statement.js';
-import { didYouMean } from '../validation/did-you-mean.js';
+import { MYSQL2_KEYS } from '../options/foreign-keys.js';
+import { didYouMean, looseSpelling } from '../validation/did-you-mean.js';
 import { type Given, own } from '../validation/fields.js';
 import type { OptionPath } from '../validation/problems.js';
 import {
@@ -15,8 +16,9 @@ import {
 } from '../validation/readers.js';
 import type { ConnectionValues } from './layer.js';
 import { readHost } from './read-host.js';
+import { inSeconds, LIMIT_FIELDS, readPoolSize } from './read-limits.js';
 import { readSchemas, readSearchPath } from './read-search-path.js';
-import { readPemFile, readTls } from './read-tls.js';
+import { acceptAnyHostName, readPemFile, readTls } from './read-tls.js';
 
 type UrlValues = Given<ConnectionValues>;
 type Parameter = (value: string, place: OptionPath) => UrlValues;
@@ -34,17 +36,38 @@ function forDriver(reader: Reader<unknown>, ...names: string[]): Parameters {
   return Object.fromEntries(names.map((name) => [name, nested('driverOptions', name, reader)]));
 }
 
-function refused(advice: string): Parameter {
-  return (_value, place) => {
-    place.report(advice);
+/** Checked by `reader` if there is one, and without effect: it asks for what happens anyway, or marks the URL's origin. */
+function needless(reader?: Reader<unknown>): Parameter {
+  return (value, place) => {
+    reader?.(value, place);
     return {};
   };
 }
 
-function secondsAsMs(value: unknown, place: OptionPath): number | undefined {
-  const seconds = wholeNumber(1, 2_147_483)(value, place);
-  return seconds && seconds * 1000;
+function unused(advice: string): Parameter {
+  return (_value, place) => place.warn(`Has no effect. ${advice}`) ?? {};
 }
+
+function unpreparedIf(wanted: boolean): Parameter {
+  return (value, place) => (flag(value, place) === wanted ? { prepare: false } : {});
+}
+
+function ports(value: string, place: OptionPath): UrlValues {
+  return value.includes(',')
+    ? { hostPorts: listOf(portNumber)(value.split(','), place) }
+    : { port: portNumber(value, place) };
+}
+
+/** As mysql2 reads the parameters of its own URLs. */
+function jsonOrText(value: unknown): unknown {
+  try {
+    return JSON.parse(String(value));
+  } catch {
+    return value;
+  }
+}
+
+const secondsAsMs: Reader<number> = inSeconds(timerMs(0));
 
 /** mysql2 takes TLS options as JSON. */
 function tlsOrJson(value: unknown, place: OptionPath): ConnectionValues['ssl'] | undefined {
@@ -56,8 +79,8 @@ function tlsOrJson(value: unknown, place: OptionPath): ConnectionValues['ssl'] |
 }
 
 const COMMON: Parameters = {
-  host: setting('host', listOf(readHost)),
-  port: setting('port', portNumber),
+  host: (value, place) => ({ host: listOf(readHost)(value.includes(',') ? value.split(',') : value, place) }),
+  port: ports,
   socket: setting('socketPath', filledText),
   socketPath: setting('socketPath', filledText),
   user: setting('user', text),
@@ -71,9 +94,21 @@ const COMMON: Parameters = {
   sslcert: nested('ssl', 'cert', readPemFile),
   sslkey: nested('ssl', 'key', readPemFile),
   sslpassword: nested('ssl', 'passphrase', text),
-  connect_timeout: nested('pool', 'connectTimeoutMs', secondsAsMs),
-  pool_timeout: nested('pool', 'acquireTimeoutMs', secondsAsMs),
-  connection_limit: nested('pool', 'max', wholeNumber(1)),
+  connect_timeout: nested('pool', 'connectTimeoutMs', inSeconds(LIMIT_FIELDS.connectTimeoutMs)),
+  pool_timeout: nested('pool', 'acquireTimeoutMs', inSeconds(LIMIT_FIELDS.acquireTimeoutMs)),
+  connection_limit: nested('pool', 'max', readPoolSize),
+  pool: nested('pool', 'max', readPoolSize),
+  max_idle_connection_lifetime: nested('pool', 'idleTimeoutMs', inSeconds(LIMIT_FIELDS.idleTimeoutMs)),
+  max_connection_lifetime: nested('pool', 'maxLifetimeMs', inSeconds(LIMIT_FIELDS.maxLifetimeMs)),
+  timezone: setting('timezone', filledText),
+  sslca: nested('ssl', 'ca', readPemFile),
+  sslcrl: nested('ssl', 'crl', readPemFile),
+  ssl_min_protocol_version: nested('ssl', 'minVersion', filledText),
+  ssl_max_protocol_version: nested('ssl', 'maxVersion', filledText),
+  useSSL: setting('ssl', readTls),
+  tls: setting('ssl', readTls),
+  reconnect: needless(),
+  autoReconnect: needless(),
 };
 
 const channelBinding: Reader<string> = choice(['disable', 'prefer', 'require']);
@@ -90,31 +125,65 @@ const PARAMETERS: Readonly<Record<SqlDialect, Parameters>> = {
       'enableChannelBinding',
       (value, place) => channelBinding(value, place) !== 'disable',
     ),
-    pgbouncer: refused('Remove it, and set the option prepare: false if the pooler cannot keep prepared statements.'),
-    target_session_attrs: refused('Remove it, and list the nodes under replication.write and replication.read.'),
+    currentSchema: setting('searchPath', readSearchPath),
+    ...forDriver(wholeNumber(0), 'query_timeout'),
+    ...forDriver(choice(['postgres', 'direct']), 'sslnegotiation'),
+    socket_timeout: nested('driverOptions', 'query_timeout', secondsAsMs),
+    keepalives: nested('driverOptions', 'keepAlive', flag),
+    keepalives_idle: nested('driverOptions', 'keepAliveInitialDelayMillis', secondsAsMs),
+    pgbouncer: unpreparedIf(true),
+    prepared_statements: unpreparedIf(false),
+    statement_cache_size: (value, place) => (wholeNumber(0)(value, place) === 0 ? { prepare: false } : {}),
+    target_session_attrs: (value, place) =>
+      /read-only|^standby/.test(value) ? unused('List replicas under replication.read.')(value, place) : {},
+    uselibpqcompat: needless(flag),
+    gssencmode: needless(choice(['disable', 'prefer'])),
+    sslsni: needless(flag),
+    sslcompression: needless(flag),
+    load_balance_hosts: needless(),
+    supa: needless(),
+    workaround: needless(),
   },
   mysql: {
     ...COMMON,
+    ...forDriver(jsonOrText, ...MYSQL2_KEYS),
     ...forDriver(flag, 'multipleStatements', 'namedPlaceholders', 'dateStrings', 'decimalNumbers', 'jsonStrings'),
     ...forDriver(flag, 'supportBigNumbers', 'bigNumberStrings', 'compress', 'enableKeepAlive'),
     ...forDriver(text, 'flags'),
+    socket_timeout: unused('Give a call the option timeoutMs.'),
+    waitForConnections: (value, place) => (flag(value, place) === false ? { pool: { maxWaiting: 0 } } : {}),
+    queueLimit: nested('pool', 'maxWaiting', (value, place) => wholeNumber(0)(value, place) || undefined),
+    idleTimeout: nested('pool', 'idleTimeoutMs', LIMIT_FIELDS.idleTimeoutMs),
     collation: setting('collation', filledText),
-    timezone: setting('timezone', filledText),
-    'ssl-mode': setting('ssl', readTls),
-    'ssl-ca': nested('ssl', 'ca', readPemFile),
-    'ssl-cert': nested('ssl', 'cert', readPemFile),
-    'ssl-key': nested('ssl', 'key', readPemFile),
-    connectTimeout: nested('pool', 'connectTimeoutMs', timerMs(1)),
-    connectionLimit: nested('pool', 'max', wholeNumber(1)),
+    connectTimeout: nested('pool', 'connectTimeoutMs', LIMIT_FIELDS.connectTimeoutMs),
   },
 };
 
-export function isUrlParameter(dialect: SqlDialect, name: string): boolean {
-  return Object.hasOwn(PARAMETERS[dialect], name);
+/** Case and separators are free, so `ssl-mode` and `connectionLimit` are found too. */
+function findParameter(dialect: SqlDialect, name: string): Parameter | undefined {
+  const known = PARAMETERS[dialect];
+  return own(known, name) ?? Object.entries(known).find(([key]) => looseSpelling(key) === looseSpelling(name))?.[1];
 }
 
+export function isUrlParameter(dialect: SqlDialect, name: string): boolean {
+  return findParameter(dialect, name) !== undefined;
+}
+
+/** Providers add parameters of their own. But with a misspelt TLS setting ignored, passwords would travel in the clear. */
 export function readUrlParameter(dialect: SqlDialect, name: string, value: string, place: OptionPath): UrlValues {
-  const known = PARAMETERS[dialect];
-  const advice = didYouMean(name, Object.keys(known)) || ' Other options of the driver go in driverOptions.';
-  return (own(known, name) ?? refused(`Unknown URL parameter for ${dialect}.${advice}`))(value, place);
+  const parameter = findParameter(dialect, name);
+  if (parameter) return parameter(value, place);
+  const advice = didYouMean(name, Object.keys(PARAMETERS[dialect]));
+  if (/ssl|tls|cert/i.test(name + advice)) place.report(`Unknown URL parameter for ${dialect}.${advice}`);
+  else place.warn(`Unknown URL parameter for ${dialect}, which is ignored.${advice}`);
+  return {};
+}
+
+/** With `uselibpqcompat`, `require` and `prefer` check the certificate only against an authority that the URL names. */
+export function libpqTls(parameters: URLSearchParams): UrlValues {
+  if (parameters.get('uselibpqcompat') !== 'true' || !/^(require|prefer)$/.test(parameters.get('sslmode') ?? ''))
+    return {};
+  return {
+    ssl: parameters.has('sslrootcert') ? { checkServerIdentity: acceptAnyHostName } : { rejectUnauthorized: false },
+  };
 }

@@ -3,10 +3,11 @@ import { inspect } from 'node:util';
 import { ReplicatedDatabaseError } from '../../base/errors.js';
 import type { Endpoint } from '../../engines/endpoint.js';
 import type { SqlDialect } from '../../sql/statement.js';
-import type { ConnectionValues, Password } from '../reading/layer.js';
+import type { ConnectionValues, Credential } from '../reading/layer.js';
 import { acceptAnyHostName } from '../reading/read-tls.js';
 import { overlay } from '../validation/fields.js';
 import type { OptionPath } from '../validation/problems.js';
+import { isRecord } from '../validation/readers.js';
 
 type MergedValues = Partial<ConnectionValues>;
 
@@ -21,11 +22,12 @@ export function buildEndpoint(dialect: SqlDialect, host: string, values: MergedV
     host: hostIsSocket ? 'localhost' : host,
     port: socketFile ? Number(socketFile[2]) : (values.port ?? DEFAULT_PORTS[dialect]),
     socketPath: socketFile?.[1] ?? socketPath,
-    user: values.user,
-    password: passwordSource(values.password),
+    user: typeof values.user === 'function' ? sourceOf(values.user, 'user') : values.user,
+    password: sourceOf(values.password, 'password'),
     database: values.database,
     ssl: values.ssl && concealed(tlsOptions(dialect, values.ssl as ConnectionOptions)),
     ...(dialect === 'postgres' ? { searchPath: values.searchPath, timeZone: postgresTimeZone(values.timezone) } : {}),
+    ...(values.prepare === false ? { prepare: false } : {}),
     driverOptions: concealed(dialect === 'postgres' ? postgresOptions(values, place) : mysqlOptions(values, place)),
   });
 }
@@ -35,11 +37,13 @@ export function addressOf({ host, port, socketPath }: Endpoint): string {
   return `${socketPath ?? (host.includes(':') ? `[${host}]` : host)}:${port}`;
 }
 
-function passwordSource(password: Password | undefined): Endpoint['password'] {
+function sourceOf(credential: Credential | undefined, name: 'user' | 'password'): Endpoint['password'] {
   return async () => {
-    const value = typeof password === 'function' ? await password() : password;
+    const given = typeof credential === 'function' ? await credential() : credential;
+    // MikroORM's function may give an object.
+    const value = isRecord(given) && name in given ? given[name] : given;
     if (value === undefined || typeof value === 'string') return value;
-    throw new ReplicatedDatabaseError('INVALID_CONFIG', `The password function must return text, not ${typeof value}`);
+    throw new ReplicatedDatabaseError('INVALID_CONFIG', `The ${name} function must return text, not ${typeof value}`);
   };
 }
 
@@ -57,6 +61,8 @@ function tlsOptions(dialect: SqlDialect, ssl: ConnectionOptions): ConnectionOpti
 function postgresOptions(values: MergedValues, place: OptionPath): Readonly<Record<string, unknown>> {
   const { charset, collation, driverOptions = {} } = values;
   if (charset !== undefined && !/^utf-?8$/i.test(charset)) place.at('charset').report('Must be utf8 on PostgreSQL.');
+  if (values.ssl && 'profile' in values.ssl)
+    place.at('ssl').report("Only mysql2 holds Amazon's certificates. Give them as ssl.ca.");
   if (collation !== undefined) place.at('collation').report('Is for MySQL only.');
   return driverOptions;
 }

@@ -1,5 +1,6 @@
+import { WRITE_POOL } from '../../routing/pool-names.js';
 import type { SqlDialect } from '../../sql/statement.js';
-import { type Layer, mergeLayers } from '../reading/layer.js';
+import { type ConnectionValues, type Layer, mergeLayers } from '../reading/layer.js';
 import { type GivenNode, readNode } from '../reading/read-node.js';
 import type { NodeSettings, PoolLimits } from '../settings.js';
 import { withDefaults } from '../validation/fields.js';
@@ -32,17 +33,42 @@ function expand(node: GivenNode, pool: string, dialect: SqlDialect, inheritance:
   const values = mergeLayers(layers);
   const limits = withDefaults(DEFAULT_LIMITS, values.pool);
   if (limits.min > limits.max) node.place.at('pool').report(`min (${limits.min}) is above max (${limits.max}).`);
+  warnOfMissingAddress(node, pool, dialect, values);
   const hosts = values.host?.length ? values.host : ['localhost'];
   if (hosts.length > 1 && node.name !== undefined)
     node.place.at('name').report('Cannot name several hosts. List them as nodes of their own.');
   if (hosts.length > 1 && values.socketPath !== undefined)
     node.place.at('socketPath').report('Cannot go with several hosts.');
-  return hosts.map((host) => ({
+  return hosts.map((host, index) => ({
     pool,
     weight: node.weight ?? 1,
-    endpoint: buildEndpoint(dialect, host, values, node.place),
+    endpoint: buildEndpoint(dialect, host, withPort(values, values.hostPorts?.[index]), node.place),
     limits,
   }));
+}
+
+function withPort(values: Partial<ConnectionValues>, port: number | undefined): Partial<ConnectionValues> {
+  return port === undefined ? values : { ...values, port };
+}
+
+/** Where the driver, given the same, would connect somewhere else. */
+function warnOfMissingAddress(
+  node: GivenNode,
+  pool: string,
+  dialect: SqlDialect,
+  values: Partial<ConnectionValues>,
+): void {
+  const { place, blankKey } = node;
+  const own = mergeLayers(node.layers);
+  if (blankKey && pool !== WRITE_POOL && !own.host && !own.socketPath)
+    place.at(blankKey).warn('Has no value, so this replica takes the shared host or url, which may be the primary.');
+  if (dialect !== 'postgres') return;
+  const { PGHOST, PGPORT } = process.env;
+  const advice = 'Give it, or use configFromEnv().';
+  if (!values.host && !values.socketPath && PGHOST && PGHOST !== 'localhost')
+    place.at('host').warn(`Is not given, so localhost is used. pg would use PGHOST. ${advice}`);
+  if (!values.port && !values.hostPorts && PGPORT && PGPORT !== '5432')
+    place.at('port').warn(`Is not given, so 5432 is used. pg would use PGPORT. ${advice}`);
 }
 
 /** The address; when that is taken `address#pool`, then `address#pool-2`. */
@@ -85,12 +111,14 @@ export function resolveAddedNode(
   dialect: SqlDialect,
   inheritance: Inheritance,
   configured: readonly NodeSettings[],
+  raisedWarnings: Set<string>,
 ): NodeSettings {
   const place = new OptionPath('replica');
   const given = readNode(value, place);
   const [node, ...others] = expand(given, pool, dialect, inheritance) as [UnnamedNode, ...UnnamedNode[]];
   if (others.length > 0) place.at('host').report('Must be one host. Add each replica by itself.');
   place.throwIfProblems();
+  place.raiseWarnings(raisedWarnings);
   const taken = new Set(configured.filter((other) => other.pool !== pool).map((other) => other.name));
   return Object.freeze({ name: given.name ?? freeName(node, taken), ...node });
 }

@@ -79,8 +79,11 @@ export function resolveGiven(
   const routing = resolveRouting({ reads: replication.defaultMode, ...given.routing }, readPools, root.at('routing'));
   const health = resolveHealth(given.health ?? {}, root.at('health'));
   root.throwIfProblems();
+  root.raiseWarnings();
 
   const { endpoint } = nodes[0] as NodeSettings;
+  // Discovery gives the same replicas again and again.
+  const warnedOfReplicas = new Set<string>();
   const { discover, discoverIntervalMs } = replication;
   return Object.freeze({
     dialect,
@@ -93,7 +96,7 @@ export function resolveGiven(
       if (!readPools.includes(pool))
         group.report(`Must be one of ${readPools.join(', ')}.${didYouMean(String(pool), readPools)}`);
       group.throwIfProblems();
-      return resolveAddedNode(node, pool, dialect, inheritance, nodes);
+      return resolveAddedNode(node, pool, dialect, inheritance, nodes, warnedOfReplicas);
     },
     discovery: discover
       ? Object.freeze({ discover, intervalMs: discoverIntervalMs ?? DEFAULT_DISCOVER_INTERVAL_MS })

@@ -13,6 +13,10 @@ export interface Spellings {
   readonly aliases?: Readonly<Record<string, string>>;
   /** Keys that have no meaning for a connection. */
   readonly ignored?: readonly string[];
+  /** Keys that have no effect here although their author may count on one, with what to do about it. */
+  readonly unused?: Readonly<Record<string, string>>;
+  /** Further keys to offer for a misspelt one. */
+  readonly similar?: readonly string[];
   /** Keys that are refused, with what to write in their place. */
   readonly advice?: Readonly<Record<string, string>>;
 }
@@ -27,7 +31,7 @@ export function objectOf<T>(
   spellings: Spellings = {},
 ): (value: unknown, place: OptionPath) => Given<T> {
   const readers = fields as Readonly<Record<string, Reader<unknown>>>;
-  const known = [...Object.keys(readers), ...Object.keys(spellings.aliases ?? {})];
+  const known = [...Object.keys(readers), ...Object.keys(spellings.aliases ?? {}), ...(spellings.similar ?? [])];
   return (value, place) => {
     const source = record(value, place) ?? {};
     const result: Record<string, unknown> = {};
@@ -37,7 +41,10 @@ export function objectOf<T>(
       const key = own(spellings.aliases, spelled) ?? spelled;
       const reader = own(readers, key);
       const earlier = spelledAs.get(key);
-      if (reader === undefined) {
+      const unused = own(spellings.unused, spelled);
+      if (unused !== undefined) {
+        if (given) place.at(spelled).warn(`Has no effect. ${unused}`);
+      } else if (reader === undefined) {
         place.at(spelled).report(own(spellings.advice, spelled) ?? `Unknown option.${didYouMean(spelled, known)}`);
       } else if (earlier !== undefined && source[earlier] !== given) {
         place.at(spelled).report(`Sets the same thing as "${earlier}". Keep one of them.`);

@@ -22,22 +22,40 @@ export class OptionPath {
   readonly path: string;
   readonly #problems: Map<string, ConfigProblem>;
 
-  constructor(path: string = '', problems: Map<string, ConfigProblem> = new Map()) {
+  readonly #warnings: Set<string>;
+  readonly #raised: Set<string>;
+
+  constructor(path: string = '', root?: OptionPath) {
     this.path = path;
-    this.#problems = problems;
+    this.#problems = root ? root.#problems : new Map();
+    this.#warnings = root ? root.#warnings : new Set();
+    this.#raised = root ? root.#raised : new Set();
   }
 
   at(key: string | number): OptionPath {
-    if (typeof key === 'number') return new OptionPath(`${this.path}[${key}]`, this.#problems);
+    if (typeof key === 'number') return new OptionPath(`${this.path}[${key}]`, this);
     // A URL may have been put where a name belongs.
     const shown = /:\/\/|:.*@/s.test(key) ? '<url>' : key;
-    return new OptionPath(this.path === '' ? shown : `${this.path}.${shown}`, this.#problems);
+    return new OptionPath(this.path === '' ? shown : `${this.path}.${shown}`, this);
   }
 
   /** The message must not quote the value: any value may be a misplaced password. */
   report(message: string): undefined {
     const path = this.path || 'options';
     this.#problems.set(`${path}: ${message}`, { path, message });
+  }
+
+  /** For a setting that is accepted, but may not do what its author expects. Like `report`, it quotes no value. */
+  warn(message: string): undefined {
+    this.#warnings.add(`${this.path || 'options'}: ${message}`);
+  }
+
+  /** As process warnings, which are seen without a logger. Each is raised once. */
+  raiseWarnings(raised: Set<string> = this.#raised): void {
+    for (const text of this.#warnings) {
+      if (!raised.has(text)) process.emitWarning(text, { type: 'ReplicatedDatabaseWarning', code: 'CONFIG_WARNING' });
+      raised.add(text);
+    }
   }
 
   error(): InvalidConfigError {

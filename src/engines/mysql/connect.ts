@@ -21,7 +21,15 @@ export function connect(driver: Driver, request: ConnectRequest): Promise<MySqlC
     password,
     database,
     // By itself mysql2 accepts a certificate made out to any host.
-    ...(ssl === undefined ? {} : { ssl: ssl && { verifyIdentity: ssl.rejectUnauthorized !== false, ...ssl } }),
+    ...(ssl === undefined
+      ? {}
+      : {
+          ssl: ssl && {
+            verifyIdentity: ssl.rejectUnauthorized !== false,
+            ...certificatesOf(driver, ssl.profile),
+            ...ssl,
+          },
+        }),
     ...(label ? { connectAttributes: { ...(driverOptions.connectAttributes as object), program_name: label } } : {}),
     connectTimeout: 0,
   };
@@ -36,4 +44,9 @@ export function connect(driver: Driver, request: ConnectRequest): Promise<MySqlC
     await new Promise<void>((resolve, reject) => client.connect((error) => (error ? reject(error) : resolve())));
     await connection.introduce();
   });
+}
+
+function certificatesOf(driver: Driver, profile: string | undefined): object | undefined {
+  const { ConnectionConfig } = driver as unknown as { ConnectionConfig: { getSSLProfile(name: string): object } };
+  return profile === undefined ? undefined : ConnectionConfig.getSSLProfile(profile);
 }

@@ -12,7 +12,7 @@ import { UnreplicatedCommit } from '../unreplicated-commit.js';
 import { type CancelTarget, type CommitRisk, cancelStatement } from './cancel.js';
 import { MySqlCursor } from './cursor.js';
 import { diagnose, endsConnection, errorNumber } from './errors.js';
-import { askIfSupported, askIntroduction, SERVER_ID_COLUMN } from './introduction.js';
+import { askIfSupported, askIntroduction } from './introduction.js';
 import { pipelineWhateverIsSent } from './pipelining.js';
 import { type Callback, type NativeClient, STATUS_IN_TRANSACTION, statusAfter } from './wire.js';
 
@@ -106,10 +106,6 @@ export class MySqlConnection implements CancelTarget {
     // Where it is off for the whole server, a pooled write would never be committed.
     if (row.autocommit === '0') await this.ask('SET autocommit = 1');
     await this.#guard();
-  }
-
-  async refreshServerId(): Promise<void> {
-    this.serverId = (await askIfSupported(this, `SELECT ${SERVER_ID_COLUMN}`))?.[0]?.id ?? this.serverId;
   }
 
   /** Never prepares: the binary protocol returns other values for some types, and takes fewer forms of placeholder. */

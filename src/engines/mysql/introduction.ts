@@ -1,7 +1,7 @@
 import type { Connection, TextRow } from '../connection.js';
 import { errorNumber } from './errors.js';
 
-export const SERVER_ID_COLUMN = "CONCAT_WS('/', @@server_id, @@hostname, @@port) AS id";
+const SERVER_ID_COLUMN = "CONCAT_WS('/', @@server_id, @@hostname, @@port) AS id";
 const COLUMNS = [
   SERVER_ID_COLUMN,
   '@@autocommit AS autocommit',

@@ -24,7 +24,7 @@ import { CommitWatch } from './commit-watch.js';
 import { createQuery } from './create-query.js';
 import { PostgresCursor } from './cursor.js';
 import { diagnose, isDriverTimeout, sqlState } from './errors.js';
-import { hasSearchPath, introduce, READ_ONLY_GUARD, SERVER_ID_COLUMN, selectIfKnown } from './introduction.js';
+import { hasSearchPath, introduce, READ_ONLY_GUARD } from './introduction.js';
 import type { Driver } from './load-driver.js';
 import { keepSearchPath } from './local-search-path.js';
 import { fitsFlight, Prelude } from './prelude.js';
@@ -94,21 +94,17 @@ export class PostgresConnection implements Connection {
 
   /** `sentSearchPath`: it was among the start-up parameters, which a pooler may still have dropped. */
   async introduce(sentSearchPath: boolean): Promise<void> {
-    const { host, port, searchPath, driverOptions } = this.#endpoint;
+    const { host, port, searchPath, prepare, driverOptions } = this.#endpoint;
     const { direct, serverId, guarded } = await introduce(this, this.native.processID);
     this.serverId = serverId ?? `${host}:${port}`;
     this.backendId = direct ? this.native.processID : undefined;
     this.#guarded = guarded;
     this.#address = this.socket.remoteAddress;
-    this.#prepared = direct ? new PreparedStatements(this.native.connection) : undefined;
+    this.#prepared = direct && prepare !== false ? new PreparedStatements(this.native.connection) : undefined;
     const keepsPath = searchPath === undefined || (direct && sentSearchPath) || (await hasSearchPath(this, searchPath));
     if (!keepsPath) keepSearchPath(this.native.connection, this.#needPrelude(), searchPath);
     // A pooler may give the backend away at the first answer, when it has passed on only half of the next statement.
     this.canPipeline = direct && keepsPath && !this.#isOlderDriver && !driverOptions.query_timeout;
-  }
-
-  async refreshServerId(): Promise<void> {
-    this.serverId = (await selectIfKnown(this, SERVER_ID_COLUMN))?.server_id ?? this.serverId;
   }
 
   send(command: Command, done: Done, prepare = false): void {

@@ -2,7 +2,7 @@ import type { Connection, TextRow } from '../connection.js';
 import { sqlState } from './errors.js';
 
 export const READ_ONLY_GUARD = "set_config('default_transaction_read_only', 'on', false)";
-export const SERVER_ID_COLUMN = 'extract(epoch FROM pg_postmaster_start_time()) AS server_id';
+const SERVER_ID_COLUMN = 'extract(epoch FROM pg_postmaster_start_time()) AS server_id';
 
 /** Not supported, not known, not permitted, not settable, or an internal error that says so. */
 const LACKING = /^(0A|22|42|55|XX)/;
@@ -26,7 +26,7 @@ export async function introduce(connection: Connection, processId: number): Prom
   return { direct: row.direct === 't', serverId: row.server_id ?? undefined, guarded: Boolean(row.guard) };
 }
 
-export async function selectIfKnown(connection: Connection, columns: string): Promise<TextRow | undefined> {
+async function selectIfKnown(connection: Connection, columns: string): Promise<TextRow | undefined> {
   try {
     return (await connection.ask(`SELECT ${columns}`))[0];
   } catch (error) {
