@@ -1,7 +1,8 @@
 import type { Layer } from '../../config/reading/layer.js';
 import { CONNECTION_FIELDS, toLayers } from '../../config/reading/read-connection.js';
 import type { GivenOptions } from '../../config/reading/read-options.js';
-import { type GivenPool, poolLayers } from '../../config/resolving/resolve-pools.js';
+import type { GivenPool } from '../../config/reading/read-pool.js';
+import { poolLayers } from '../../config/resolving/resolve-pools.js';
 import { type Given, overlay } from '../../config/validation/fields.js';
 import type { OptionPath } from '../../config/validation/problems.js';
 import { READ_POOL, WRITE_POOL } from '../../routing/pool-names.js';

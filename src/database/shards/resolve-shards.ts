@@ -1,8 +1,8 @@
 import type { Logger } from '../../base/logger.js';
 import { mergeLayers } from '../../config/reading/layer.js';
 import { type GivenOptions, readOptions } from '../../config/reading/read-options.js';
+import { readSqlName } from '../../config/reading/read-routing.js';
 import { resolveLogger } from '../../config/resolving/resolve-logger.js';
-import { readSqlName } from '../../config/resolving/resolve-routing.js';
 import { resolveGiven } from '../../config/resolving/resolve-settings.js';
 import type { Settings } from '../../config/settings.js';
 import { didYouMean } from '../../config/validation/did-you-mean.js';
