@@ -35,8 +35,8 @@ export function endsConnection(error: Error): boolean {
 export function diagnose(error: Error, dead: boolean): FailureKind {
   const errno = errorNumber(error) ?? 0;
   if (errno === PACKET_TOO_LARGE) return 'statement';
-  if (dead) return DROPPED.has(errno) ? 'dropped' : 'lost';
   if (errno === NOT_READY) return 'unavailable';
+  if (dead) return DROPPED.has(errno) ? 'dropped' : 'lost';
   if (MISSING.has(errno)) return 'missing';
   if (DAMAGED.has(errno)) return 'damaged';
   // 1290 stands for any server option that forbids a statement.
