@@ -1,5 +1,5 @@
-import { nowMs } from '../base/clock.js';
 import type { Settings } from '../config/settings.js';
+import type { Connection } from '../engines/connection.js';
 import type { Report } from '../engines/report.js';
 import { WRITE_POOL } from '../routing/pool-names.js';
 import type { Node } from './node/node.js';
@@ -9,7 +9,6 @@ import { isLagging, LagMeter } from './state/lag-meter.js';
 import { isDetachedCopy } from './state/lineage.js';
 import type { Observation } from './state/node-health.js';
 import type { Roles } from './state/roles.js';
-import { SPREAD_AGE_MS } from './time-limits.js';
 
 interface Assessment {
   readonly report: Report;
@@ -77,12 +76,16 @@ export class ServerAssessor {
   }
 
   /** New connections go where the balancer sends them, so closing old ones is what gives a server its share again. */
-  #moveConnections(node: Node, { usable, report: { serverId } }: Server): void {
-    const beforeMs = nowMs() - (node.isPrimary ? 0 : SPREAD_AGE_MS);
-    if (!usable) node.retireConnections((connection) => connection.serverId === serverId);
-    else
-      node.retireConnections(
-        (connection) => connection.serverId !== serverId && node.open.openedAtMs(connection) < beforeMs,
-      );
+  #moveConnections(node: Node, changed: Server): void {
+    const connectionsTo = ({ report }: Server): Connection[] => node.open.to(report.serverId);
+    const usable = node.servers.all().filter((server) => server.usable);
+    const share = Math.ceil(node.open.to().length / usable.length);
+    // A primary keeps none: the writer's address has moved on from it, or the reader's had only fallen back to it.
+    const surplus = (server: Server): Connection[] =>
+      server === changed
+        ? []
+        : connectionsTo(server).slice(server.isPrimary && (node.isPrimary || !changed.isPrimary) ? 0 : share);
+    const leaving = new Set(changed.usable ? usable.flatMap(surplus) : connectionsTo(changed));
+    node.retireConnections((connection) => leaving.has(connection));
   }
 }

@@ -19,7 +19,9 @@ export const URGENT_RECONNECT_MS = 200;
 export const PROBE_CONNECTION_LIFETIME_MS = 10_000;
 /** An address that spreads over several servers would otherwise never stop being asked where it leads. */
 export const MIN_DOUBT_INTERVAL_MS = 5000;
-/** After refused logins the pause doubles up to this, as servers log each one, and may lock the account. */
+/** After the second refused login in a row. Short, as the caller who mends a password tries again at once. */
+export const FIRST_LOGIN_PAUSE_MS = 50;
+/** The pause doubles up to this, as servers log each one, and may lock the account. */
 export const MAX_LOGIN_PAUSE_MS = 8000;
 /** The same for a login that a caller waits for, who should soon see a mended password work. */
 export const MAX_DEMANDED_LOGIN_PAUSE_MS = 1000;
@@ -29,7 +31,9 @@ export const STARTUP_GRACE_MS = 250;
 export const DOWN_RIVAL_WAIT_MS = 200;
 /** While the probe has reached a lagging server, or the primary behind a reader's address, a better one may turn up. */
 export const SEARCH_INTERVAL_MS = 2000;
-/** Connections younger than this were opened while the new server could be reached, and need not make room for it. */
-export const SPREAD_AGE_MS = 1000;
 /** Without `health.idleAfterMs`. Short enough for a serverless database, which sleeps after five minutes or so. */
 export const DEFAULT_IDLE_AFTER_MS = 60_000;
+/** `replication.discover` may call a cloud's API. Past this the last list is kept. */
+export const DISCOVER_TIMEOUT_MS = 10_000;
+/** How often a node that is being removed is checked for work, whose end notifies nobody. */
+export const DRAIN_POLL_MS = 20;

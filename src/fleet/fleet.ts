@@ -16,16 +16,17 @@ import { SharedBans } from './shared-bans.js';
 import { SharedLoad } from './shared-load.js';
 import { SharedPromotion } from './shared-promotion.js';
 import { SharedRotations } from './shared-rotations.js';
+import {
+  FIRST_ANSWER_MS,
+  INTERVAL_MS_PER_SERVER,
+  MAX_INTERVAL_MS,
+  MAX_MARK_EXPIRY_MS,
+  MIN_FIGURES_LIFE_MS,
+  MIN_INTERVAL_MS,
+  MIN_MARK_EXPIRY_MS,
+} from './time-limits.js';
 
-const MIN_INTERVAL_MS = 100;
-/** Every reading grows with the fleet, so a large one exchanges less often. */
-const INTERVAL_MS_PER_SERVER = 5;
-const MAX_INTERVAL_MS = 2000;
-const MIN_FIGURES_LIFE_MS = 2000;
 const FIGURES_LIFE_INTERVALS = 4;
-const FIRST_ANSWER_MS = 250;
-const MIN_MARK_EXPIRY_MS = 60_000;
-const MAX_MARK_EXPIRY_MS = 24 * 3_600_000;
 
 /** Joins one cluster to the other app servers, by one exchange with Redis at a time. No query waits for it. */
 export class Fleet {

@@ -2,11 +2,10 @@ import { nowMs } from '../base/clock.js';
 import type { Cluster } from '../cluster/cluster.js';
 import type { Node } from '../cluster/node/node.js';
 import type { SharedValue, SharedValues } from './redis/shared-values.js';
+import { KEEP_ENDED_MS } from './time-limits.js';
 
 const FOREVER = 'forever';
 const RESTORED = 'restored';
-/** An order that has ended is kept, so that a server which was cut off cannot bring back the one before it. */
-const KEEP_ENDED_MS = 24 * 3_600_000;
 /** Ten years. A longer time would not fit an entry. */
 const MAX_DURATION_MS = 3650 * KEEP_ENDED_MS;
 

@@ -19,6 +19,18 @@ describe('bans', () => {
     await untilState(idle, 'replica1', 'blacklisted');
   });
 
+  it('leaves Redis while idle, and wakes to the bans given meanwhile', async () => {
+    const [sleeper] = await fleet.join(1, { health: { idleAfterMs: 400 } });
+    const events = recordEvents(sleeper);
+    await waitFor(() => fleet.redis.hop.openSockets === 0);
+    const operator = fleet.open();
+    operator.blacklist('replica1');
+    await operator.close();
+    expect(await shares(sleeper, fleet.cluster, 4)).toEqual({ replica2: 4 });
+    expect([events('redis:down'), events('redis:up')]).toEqual([[], []]);
+    await waitFor(() => fleet.redis.hop.openSockets === 0);
+  });
+
   it('keeps a node that only another server cannot reach', async () => {
     const { cluster } = fleet;
     const [replica1, replica2] = cluster.replicas;

@@ -7,10 +7,9 @@ import { READ_POOL } from '../../routing/pool-names.js';
 import type { Cluster } from '../cluster.js';
 import type { EventPublisher } from '../events/events.js';
 import type { Node } from '../node/node.js';
+import { DISCOVER_TIMEOUT_MS, DRAIN_POLL_MS } from '../time-limits.js';
 
 export const DEFAULT_DRAIN_TIMEOUT_MS = 30_000;
-const DRAIN_POLL_MS = 20;
-const DISCOVER_TIMEOUT_MS = 10_000;
 const MAX_DISCOVERED = 256;
 
 /** Adds and removes replicas, for the user and for `replication.discover`. */

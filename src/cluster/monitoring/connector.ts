@@ -3,7 +3,7 @@ import { toError } from '../../base/errors.js';
 import type { Engine } from '../../engines/engine.js';
 import { ConnectFailure } from '../../engines/open-connection.js';
 import type { Node } from '../node/node.js';
-import { MIN_PROBE_PAUSE_MS } from '../time-limits.js';
+import { FIRST_LOGIN_PAUSE_MS } from '../time-limits.js';
 import { ProbeConnection } from './probe-connection.js';
 
 /** MySQL blocks a host after 100 broken handshakes in a row, and a frozen server gets them all when it wakes. */
@@ -57,15 +57,13 @@ export class Connector {
     return this.#ready !== undefined;
   }
 
-  /** The pause that refused logins have earned. It doubles from `firstMs`. */
-  loginPauseMs(firstMs: number, maxMs: number): number {
-    return this.#refusals < FREE_REFUSALS ? 0 : Math.min(maxMs, firstMs * 2 ** (this.#refusals - FREE_REFUSALS + 1));
-  }
-
   /** Returns the connect that stands for this one: a refusal that is still recent, or one that must not be broken off. */
   connect(maxLoginPauseMs: number): Connect {
     const latest = this.#latest;
-    const pauseMs = this.loginPauseMs(MIN_PROBE_PAUSE_MS, maxLoginPauseMs);
+    const pauseMs =
+      this.#refusals < FREE_REFUSALS
+        ? 0
+        : Math.min(maxLoginPauseMs, FIRST_LOGIN_PAUSE_MS * 2 ** (this.#refusals - FREE_REFUSALS));
     if (latest?.failure && nowMs() - latest.startedAtMs < pauseMs) return latest;
     if (latest?.pending && this.#pending.size > 1) {
       if (!latest.greeted && this.#brokenHandshakes++ >= MAX_BROKEN_HANDSHAKES) return latest;

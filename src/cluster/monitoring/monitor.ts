@@ -1,4 +1,3 @@
-import { outsideScopes } from '../../base/async-context.js';
 import { nowMs } from '../../base/clock.js';
 import { CoalescedTask } from '../../base/coalesced-task.js';
 import { ignore, startAwakeTimer, withDeadline } from '../../base/deadlines.js';
@@ -12,7 +11,6 @@ import type { Observation } from '../state/node-health.js';
 import {
   MAX_LOGIN_PAUSE_MS,
   MIN_DOUBT_INTERVAL_MS,
-  MIN_PROBE_PAUSE_MS,
   PROBE_CONNECTION_LIFETIME_MS,
   SEARCH_INTERVAL_MS,
   URGENT_INTERVAL_MS,
@@ -22,6 +20,7 @@ import { Connector } from './connector.js';
 import { OtherServers } from './other-servers.js';
 import { isShuttingDown, Probe, type ProbeContext, type ProbeOutcome, type Progress, slowProbeMs } from './probe.js';
 import type { Answer, ProbeConnection } from './probe-connection.js';
+import { oneAtATime, ProbeSchedule } from './probe-schedule.js';
 import { runUsersCheck } from './users-check.js';
 
 const JITTER = 0.2;
@@ -45,23 +44,17 @@ export class Monitor {
   readonly #connector: Connector;
   readonly #others: OtherServers;
   readonly #context: ProbeContext;
-  readonly #probes: CoalescedTask;
+  readonly #schedule: ProbeSchedule;
   readonly #lookUps: CoalescedTask;
-  /** Callers of `probe`, who must not wait out a pooler's queue. */
-  readonly #waiters = new Set<() => void>();
   #connection: ProbeConnection | undefined;
   #running: Probe | undefined;
-  #timer: NodeJS.Timeout | undefined;
   #reconnect = false;
   #demanded = false;
-  #hurried = false;
   #checkTimedOut = false;
   #startedAtMs = 0;
-  #endedAtMs = Number.NEGATIVE_INFINITY;
   #releasedAtMs = 0;
   #doubtedAtMs = Number.NEGATIVE_INFINITY;
   #lifelessSinceMs: number | undefined;
-  #stopped = false;
 
   constructor(node: Node, engine: Engine, settings: HealthSettings, host: MonitorHost) {
     this.#node = node;
@@ -80,12 +73,15 @@ export class Monitor {
       isUrgent: host.isUrgent,
       onProgress: (progress, unansweredMs) => this.#onProgress(progress, unansweredMs),
     };
-    this.#probes = new CoalescedTask(oneAtATime(), () => this.#probe());
+    this.#schedule = new ProbeSchedule(
+      () => this.#probe(),
+      () => this.#pauseMs(),
+    );
     this.#lookUps = new CoalescedTask(oneAtATime(), () => this.#lookUp());
   }
 
   get probing(): boolean {
-    return this.#probes.pending;
+    return this.#schedule.pending;
   }
 
   get connected(): boolean {
@@ -103,22 +99,14 @@ export class Monitor {
   probe(reconnect = false): Promise<void> {
     this.#reconnect ||= reconnect;
     this.#demanded = true;
-    return new Promise((resolve) => {
-      this.#waiters.add(resolve);
-      void this.#probes.request().then(() => {
-        this.#waiters.delete(resolve);
-        resolve();
-      });
-    });
+    return this.#schedule.now();
   }
 
   /** For callers who may come by the thousand: brings the next probe forward, but keeps a pause between two. */
   probeSoon(reconnect = false): void {
     this.#reconnect ||= reconnect;
     this.#demanded = true;
-    if (this.#hurried || this.#stopped) return;
-    this.#hurried = true;
-    if (!this.probing) this.#schedule();
+    this.#schedule.soon();
   }
 
   /** A pooled connection has reached another server than the probes do, so the address may have moved. */
@@ -147,18 +135,17 @@ export class Monitor {
   }
 
   async admit(connection: Connection, signal: AbortSignal): Promise<Admission> {
-    return this.#stopped ? 'admitted' : this.#others.admit(connection, signal);
+    return this.#schedule.stopped ? 'admitted' : this.#others.admit(connection, signal);
   }
 
   /** Undoes `stop`. */
   resume(): void {
-    this.#stopped = this.#hurried = false;
+    this.#schedule.stopped = false;
     this.#lifelessSinceMs = undefined;
   }
 
   async stop(error: Error): Promise<void> {
-    this.#stopped = true;
-    clearTimeout(this.#timer);
+    this.#schedule.stop();
     this.#running?.stop();
     await Promise.all([this.#connector.close(error), this.#others.close(), this.#connection?.close()]);
   }
@@ -168,19 +155,15 @@ export class Monitor {
   }
 
   async #probe(): Promise<void> {
-    clearTimeout(this.#timer);
-    if (this.#stopped) return;
     this.#startedAtMs = this.#releasedAtMs = nowMs();
     const request = { current: this.#current, reconnect: this.#needsNewConnection(), demanded: this.#demanded };
-    this.#hurried = this.#reconnect = this.#demanded = false;
+    this.#reconnect = this.#demanded = false;
     this.#running = new Probe(this.#context, request);
     const outcome = await this.#running.run();
     this.#running = undefined;
     if (outcome.type === 'answered') await this.#passed(outcome.answer, outcome.on);
     else if (outcome.type !== 'stopped') this.#failed(outcome);
-    this.#endedAtMs = nowMs();
-    if (!this.#stopped) this.#others.probeAll();
-    this.#schedule();
+    if (!this.#schedule.stopped) this.#others.probeAll();
   }
 
   /** A server that takes no writes may be one that the writer's address has left behind. */
@@ -197,7 +180,7 @@ export class Monitor {
     const { report, askedAtMs, latencyMs } = answer;
     const node = this.#node;
     const { check, timeoutMs } = this.#settings;
-    if (this.#stopped) return on?.close();
+    if (this.#schedule.stopped) return on?.close();
     const server = node.servers.record(report, askedAtMs);
     if (on && this.#staysWithServer(server)) {
       this.#others.watch(on);
@@ -216,7 +199,7 @@ export class Monitor {
       return this.#renewConnection();
     }
     const failed = check && on && (await runUsersCheck(check, on, this.#context.engine, node.info, timeoutMs));
-    if (this.#stopped) return;
+    if (this.#schedule.stopped) return;
     // The check may have met a silent socket or a pooler's queue, which only the next probe can tell.
     const again = failed?.timedOut === true && !this.#checkTimedOut && node.health.passes > 0;
     this.#checkTimedOut = failed?.timedOut === true;
@@ -255,8 +238,7 @@ export class Monitor {
     this.#host.observe({ type: 'alive', queuedMs });
     if (nowMs() - this.#releasedAtMs < timeoutMs) return;
     this.#releasedAtMs = nowMs();
-    for (const release of this.#waiters) release();
-    this.#waiters.clear();
+    this.#schedule.releaseWaiters();
   }
 
   #abandonIfLifeless(cause: Error | undefined): void {
@@ -328,23 +310,11 @@ export class Monitor {
     return withDeadline(on.inTurn(question).catch(ignore), this.#settings.timeoutMs, ignore).finally(cancel);
   }
 
-  #schedule(): void {
-    if (this.#stopped) return;
+  #pauseMs(): number {
     const { intervalMs } = this.#settings;
     const { ban, failure, passes } = this.#node.health;
     const urgent = this.#host.isUrgent() && !failure?.refused;
-    let delayMs = (urgent ? Math.min(intervalMs, URGENT_INTERVAL_MS) : intervalMs) * (1 - JITTER * Math.random());
-    if (ban && passes > 0) delayMs = Math.min(delayMs, Math.max(1, ban.untilMs - nowMs() + 1));
-    if (this.#hurried) delayMs = Math.max(1, this.#endedAtMs + MIN_PROBE_PAUSE_MS - nowMs());
-    clearTimeout(this.#timer);
-    this.#timer = outsideScopes(() => setTimeout(() => this.#probes.request(), delayMs).unref());
+    const pauseMs = (urgent ? Math.min(intervalMs, URGENT_INTERVAL_MS) : intervalMs) * (1 - JITTER * Math.random());
+    return ban && passes > 0 ? Math.min(pauseMs, Math.max(ban.untilMs - nowMs() + 1, 1)) : pauseMs;
   }
-}
-
-function oneAtATime(): (run: () => Promise<void>) => Promise<void> {
-  let last: Promise<void> = Promise.resolve();
-  return (run) => {
-    last = outsideScopes(() => last.then(run));
-    return last;
-  };
 }

@@ -117,12 +117,13 @@ export class Probe {
     if (fresh) this.#ask(fresh);
     const slow = this.#waitedMs >= slowMs;
     if ((slow || this.#questions === 0) && this.#mayConnect()) {
+      this.#lostWith = undefined;
       this.#connect = connector.connect(demanded ? MAX_DEMANDED_LOGIN_PAUSE_MS : MAX_LOGIN_PAUSE_MS);
     }
     const failure = this.#failure();
     const hasPooled = node.open.to().length > 0;
     const connectHangs = slow && this.#connect?.pending === true && !this.#connect.greeted;
-    if (failure || connectHangs) {
+    if (failure || this.#lostWith || connectHangs) {
       const mayAsk = current && !current.connection.dead && !this.#asked.has(current) && (hasPooled || !reconnect);
       if (mayAsk) this.#ask(current);
       else if (hasPooled && (this.#questions === 0 || this.#waitedMs >= 1.5 * slowMs)) this.#borrow(failure);
@@ -157,6 +158,7 @@ export class Probe {
   #ask(on: ProbeConnection): void {
     this.#asked.add(on);
     this.#questions++;
+    const isNew = on !== this.#request.current && this.#connect !== undefined;
     on.probe()
       .then(
         (answer) => {
@@ -164,7 +166,7 @@ export class Probe {
         },
         (error) => {
           // One connection can be killed on a healthy node, so only a new one speaks against it.
-          if (on !== this.#request.current) this.#lostWith = toError(error);
+          if (isNew) this.#lostWith = toError(error);
         },
       )
       .then(() => {

@@ -3,16 +3,11 @@ import type { Connection } from '../../engines/connection.js';
 
 /** The pooled connections of one node, whoever holds them. They are evidence of what lives behind its address. */
 export class OpenConnections {
-  readonly #seen = new Map<Connection, { readonly openedAtMs: number; bytesRead: number; heardAtMs: number }>();
+  readonly #seen = new Map<Connection, { bytesRead: number; heardAtMs: number }>();
 
   add(connection: Connection): void {
     this.to();
-    const atMs = nowMs();
-    this.#seen.set(connection, { openedAtMs: atMs, bytesRead: connection.socket.bytesRead, heardAtMs: atMs });
-  }
-
-  openedAtMs(connection: Connection): number {
-    return this.#seen.get(connection)?.openedAtMs ?? nowMs();
+    this.#seen.set(connection, { bytesRead: connection.socket.bytesRead, heardAtMs: nowMs() });
   }
 
   /** Those that reached one server, or without `serverId` all. */

@@ -9,8 +9,8 @@ export interface DeposedServer {
   readonly atMs: number;
   /** Seen read-only since, so that its being writable again is somebody's doing. */
   readonly demoted: boolean;
-  /** By `restore`. */
-  readonly pardoned: boolean;
+  /** `left`: the primary's address moved on from it, which may or may not have been a failover. `pardoned`: by `restore`. */
+  readonly standing: 'deposed' | 'left' | 'pardoned';
 }
 
 /** Stands for the server behind an address that has never answered. */
@@ -22,15 +22,16 @@ export function depose(
   servers: Roles['deposedServers'],
   keys: readonly string[],
   atMs: number,
+  standing: DeposedServer['standing'],
 ): Roles['deposedServers'] {
-  const added = keys.map((key) => [key, { atMs, demoted: false, pardoned: false }] as const);
+  const added = keys.map((key) => [key, { atMs, demoted: false, standing }] as const);
   return new Map([...servers, ...added].slice(-MAX_DEPOSED_SERVERS));
 }
 
 /** An earlier timeline than the primary's shows it even of a server that was never seen as the primary. */
 export function isDeposedServer(report: Report, roles: Roles, multiPrimary: boolean): boolean {
   const known = roles.deposedServers.get(serverKey(report));
-  if (known) return !known.pardoned;
+  if (known && known.standing !== 'left') return known.standing === 'deposed';
   return !multiPrimary && compareTimelines(report, roles.history?.report) < 0;
 }
 
@@ -39,7 +40,7 @@ export function pardon(roles: Roles, { name, health: { report } }: NodeDescripti
   if (!roles.deposed.has(name)) return roles;
   const deposedServers = new Map(roles.deposedServers);
   deposedServers.delete(unseenKey(name));
-  if (report) deposedServers.set(serverKey(report), { atMs: 0, demoted: false, pardoned: true });
+  if (report) deposedServers.set(serverKey(report), { atMs: 0, demoted: false, standing: 'pardoned' });
   return { ...roles, deposedServers, deposed: new Set([...roles.deposed].filter((other) => other !== name)) };
 }
 
@@ -55,7 +56,7 @@ export function reviewDeposed(roles: Roles, members: readonly NodeDescription[],
     const key = serverKey(report);
     const isPrimary = key === serverKey(history.report);
     if (deposedServers.delete(unseenKey(name)) && !isPrimary && !hasFollowed(report, history))
-      deposedServers.set(key, { atMs: 0, demoted: false, pardoned: false });
+      deposedServers.set(key, { atMs: 0, demoted: false, standing: 'deposed' });
     const known = deposedServers.get(key);
     if (known && !report.writable && answeredAtMs >= known.atMs) deposedServers.set(key, { ...known, demoted: true });
     if (isPrimary || isReplicaAgain(report, next, known !== undefined)) {

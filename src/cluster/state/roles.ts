@@ -176,14 +176,15 @@ function withPrimaries(
   const same = history !== undefined && serverKey(history.report) === serverKey(report);
   const keyOf = ({ name, health: { report } }: NodeDescription): string =>
     report ? serverKey(report) : unseenKey(name);
-  const ended = replaced.length === 0 || same ? [] : history ? [serverKey(history.report)] : replaced.map(keyOf);
+  const ended = same ? [] : history ? [serverKey(history.report)] : replaced.map(keyOf);
+  const standing = replaced.length > 0 ? 'deposed' : 'left';
   const atMs = Math.max(...members.map(({ health }) => health.probedAtMs ?? 0));
   const answeredAtMs = health.answeredAtMs ?? 0;
   return {
     primaries: names,
     history: same && history.report.serverId === report.serverId ? history : startHistory(report, answeredAtMs),
     deposed: others([...roles.deposed, ...(same ? [] : replaced.map(({ name }) => name))]),
-    deposedServers: ended.length > 0 ? depose(roles.deposedServers, ended, atMs) : roles.deposedServers,
+    deposedServers: ended.length > 0 ? depose(roles.deposedServers, ended, atMs, standing) : roles.deposedServers,
     rejoined: others(roles.rejoined),
     rivals: [],
     primaryAliveAtMs: Math.max(...primaries.map(({ health }) => health.answeredAtMs ?? Number.NEGATIVE_INFINITY)),

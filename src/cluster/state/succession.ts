@@ -61,6 +61,9 @@ function mayBeSuccessor(member: NodeDescription, roles: Roles, context: RoleCont
   const { report, detachedAtMs, ban, draining } = member.health;
   if (!report || detachedAtMs === undefined || report.feed === 'subscription' || ban?.manual || draining) return false;
   if (roles.primaries.includes(member.name)) return false;
+  // An address that moves from a replica to a former primary looks like a promotion.
+  const former = roles.deposedServers.get(serverKey(report));
+  if (former?.standing === 'left' && !former.demoted) return false;
   if (roles.history && serverKey(report) === serverKey(roles.history.report)) return false;
   return (
     !roles.deposed.has(member.name) || isReinstated(member, roles, context, wasPromotedInTime(member, roles, context))

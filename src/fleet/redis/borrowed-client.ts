@@ -1,7 +1,8 @@
 import { nowMs } from '../../base/clock.js';
 import { Condition } from '../../base/condition.js';
 import { ignore } from '../../base/deadlines.js';
-import { type Client, type ClientSource, CONNECT_TIMEOUT_MS } from './client.js';
+import { CONNECT_TIMEOUT_MS } from '../time-limits.js';
+import type { Client, ClientSource } from './client.js';
 
 const POLL_MS = 5;
 

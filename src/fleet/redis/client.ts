@@ -1,7 +1,5 @@
 import { createHash } from 'node:crypto';
 
-export const CONNECT_TIMEOUT_MS = 2000;
-
 /** What is used of an ioredis client. Standalone, Sentinel and Cluster clients have it, in versions 5 and 6. */
 export interface Client {
   readonly status: string;

@@ -2,12 +2,10 @@ import { nowMs } from '../../base/clock.js';
 import { ignore, withDeadline } from '../../base/deadlines.js';
 import { describeError } from '../../base/errors.js';
 import type { RedisSettings } from '../../config/settings.js';
+import { ANSWER_TIMEOUT_MS, RETRY_INTERVAL_MS } from '../time-limits.js';
 import { BorrowedClient } from './borrowed-client.js';
 import { type Client, type ClientSource, runScript, type Script } from './client.js';
 import { OwnClient } from './own-client.js';
-
-export const ANSWER_TIMEOUT_MS = 300;
-const RETRY_INTERVAL_MS = 500;
 
 export interface LinkListener {
   onDown(error: Error): void;

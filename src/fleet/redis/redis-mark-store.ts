@@ -2,12 +2,11 @@ import { nowMs } from '../../base/clock.js';
 import { ignore } from '../../base/deadlines.js';
 import { formatMark, type Mark, type MarkStore, mergeMarks, parseMark } from '../../session/mark.js';
 import { MemoryMarkStore } from '../../session/memory-mark-store.js';
+import { ANSWER_TIMEOUT_MS, DOUBT_MS } from '../time-limits.js';
 import { defineScript, type Script } from './client.js';
 import type { RedisKeys } from './keys.js';
-import { ANSWER_TIMEOUT_MS, type RedisLink } from './link.js';
+import type { RedisLink } from './link.js';
 
-/** After an outage or a flush, the time that the other app servers get to tell of the marks that Redis lacks. */
-const DOUBT_MS = 3000;
 const MIN_MERGE_ATTEMPTS = 3;
 
 // Whatever cannot be a mark reads as "?", so that it can be compared and replaced like one.
