@@ -208,7 +208,9 @@ export class Cluster {
     const replaced = isDeposedServer(report, this.roles, this.#multiPrimary) || (wasLost && report.feed !== 'group');
     if (!node.isPrimary || !replaced) return;
     const error = new Error(`${node.name} now leads to another server`);
-    for (const connection of node.open.to(report.serverId)) connection.destroy(error);
+    // A pooler's connections have moved with it, and it ends those whose server is gone.
+    for (const connection of node.open.to(report.serverId))
+      if (connection.backendId !== undefined) connection.destroy(error);
   }
 
   #endOutage(node: Node, before: NodeHealth): void {

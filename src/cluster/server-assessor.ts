@@ -6,7 +6,7 @@ import type { Node } from './node/node.js';
 import type { Server } from './node/servers.js';
 import { isDeposedServer } from './state/deposed.js';
 import { isLagging, LagMeter } from './state/lag-meter.js';
-import { isDetachedCopy } from './state/lineage.js';
+import { isDetachedCopy, serverKey } from './state/lineage.js';
 import type { Observation } from './state/node-health.js';
 import type { Roles } from './state/roles.js';
 
@@ -37,7 +37,7 @@ export class ServerAssessor {
   samplePrimary({ health: { report, answeredAtMs = 0 } }: Node): void {
     // A standby behind the primary's address has nothing to be measured against.
     if (report && (report.shipped || report.writable))
-      this.#lagMeter.sample(report.serverId, report.shipped, answeredAtMs);
+      this.#lagMeter.sample(serverKey(report), report.shipped, answeredAtMs);
   }
 
   /** Returns the node's own lag, which is that of its best server. */

@@ -9,7 +9,7 @@ export const PROBE_TICK_MS = 20;
 /** Unanswered for this long, a probe also tries a new connection. Longer than a busy server's usual hiccup. */
 export const SLOW_PROBE_MS = 100;
 /** Silent on every connection for this long, a node loses its reads. With the watchdog's delay it stays below 500 ms. */
-export const SILENT_NODE_MS = 260;
+export const SILENT_NODE_MS = 220;
 /** While writes wait, a connect without a greeting is begun anew after this long: the address may have moved. */
 export const URGENT_RECONNECT_MS = 200;
 /**

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { APP, ENGINES, startPgBouncer, waitFor } from '../../tools/servers/index.js';
 import { failureOf, nextId, occupy, recordEvents, sqlFor, statusOf, whoAnswers } from '../support/traffic.js';
 import { useCluster } from '../support/use-cluster.js';
@@ -95,11 +95,14 @@ describe.each(ENGINES)('what health checks leave alone on %s', (engine) => {
   it('backs off refused logins, and takes a mended password', async () => {
     const { primary } = fixture.cluster;
     let password = 'wrong';
+    const warned = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+    onTestFinished(() => warned.mockRestore());
     const db = fixture.open({ health: { intervalMs: 5 }, password: () => password });
     const before = primary.hop.accepted;
     await failureOf(db.connect());
     await sleep(1000);
     expect(primary.hop.accepted - before).toBeLessThan(10);
+    expect(warned.mock.calls).toEqual([[expect.stringContaining('replica1 refuses the login'), expect.anything()]]);
     password = APP.password;
     await waitFor(() => insert(db).then(Boolean, () => false));
   });

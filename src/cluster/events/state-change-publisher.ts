@@ -1,4 +1,5 @@
 import { toEpochMs } from '../../base/clock.js';
+import { describeError } from '../../base/errors.js';
 import type { Node, NodeState } from '../node/node.js';
 import type { Roles } from '../state/roles.js';
 import type { EventPublisher } from './events.js';
@@ -9,6 +10,7 @@ export class StateChangePublisher {
   readonly #states = new WeakMap<Node, NodeState>();
   readonly #warnedOfPosition = new WeakSet<Node>();
   readonly #bannedByHand = new WeakSet<Node>();
+  readonly #loginSettled = new WeakSet<Node>();
   #roles: Roles;
 
   constructor(events: EventPublisher, roles: Roles) {
@@ -31,6 +33,7 @@ export class StateChangePublisher {
     for (const node of nodes) {
       this.#publishState(node);
       this.#warnOfPosition(node);
+      this.#warnOfLogin(node);
     }
   }
 
@@ -52,6 +55,17 @@ export class StateChangePublisher {
     } else if (state === 'diverged') {
       events.publish('error', 'node:diverged', { node: name }, 'a node does not follow the primary, and gets nothing');
     }
+  }
+
+  /** Its reads go elsewhere, so without a logger nobody would learn that a replica has never served. */
+  #warnOfLogin(node: Node): void {
+    const { report, failure } = node.health;
+    if (report) this.#loginSettled.add(node);
+    if (failure?.why !== 'login' || node.isPrimary || this.#loginSettled.has(node)) return;
+    this.#loginSettled.add(node);
+    if (this.#events.logger.isLevelEnabled?.('warn') !== false) return;
+    const message = `${node.name} refuses the login: ${describeError(failure.error)}`;
+    process.emitWarning(message, { type: 'ReplicatedDatabaseWarning', code: 'NODE_REFUSES_LOGIN' });
   }
 
   #warnOfPosition(node: Node): void {

@@ -19,6 +19,7 @@ import type { Answer, ProbeConnection } from './probe-connection.js';
 
 /** A probe takes up to three round trips, and a new connection as many again until its greeting. */
 const PROBE_ROUND_TRIPS = 3;
+const STALL_TICKS = 4;
 
 /** `on` is undefined for an answer over a pooled connection. `full`: the server has no connection to spare. */
 export type ProbeOutcome =
@@ -196,7 +197,7 @@ export class Probe {
       .then(() => this.wake());
   }
 
-  /** Until something happens, or for one tick. A stall of this process counts as a tick or two. */
+  /** Until something happens, or for one tick. A stall of this process counts as a few ticks. */
   async #wait(): Promise<void> {
     const sinceMs = nowMs();
     await new Promise<void>((resolve) => {
@@ -206,7 +207,7 @@ export class Probe {
         resolve();
       };
     });
-    if (!this.#outcome) this.#listen(sinceMs, Math.min(nowMs() - sinceMs, 2 * PROBE_TICK_MS));
+    if (!this.#outcome) this.#listen(sinceMs, Math.min(nowMs() - sinceMs, STALL_TICKS * PROBE_TICK_MS));
   }
 
   #listen(sinceMs: number, elapsedMs: number): void {

@@ -50,7 +50,7 @@ export function reviewDeposed(roles: Roles, members: readonly NodeDescription[],
   if (!history) return roles;
   const deposedServers = new Map(roles.deposedServers);
   const next = { ...roles, deposedServers, deposed: new Set(roles.deposed), rejoined: new Set(roles.rejoined) };
-  for (const { name, health } of members) {
+  for (const { name, candidate, health } of members) {
     const { report, passes, answeredAtMs = 0 } = health;
     if (!report || passes === 0) continue;
     const key = serverKey(report);
@@ -59,10 +59,12 @@ export function reviewDeposed(roles: Roles, members: readonly NodeDescription[],
       deposedServers.set(key, { atMs: 0, demoted: false, standing: 'deposed' });
     const known = deposedServers.get(key);
     if (known && !report.writable && answeredAtMs >= known.atMs) deposedServers.set(key, { ...known, demoted: true });
+    // Only the writer's address is believed when it moves to a former primary.
+    const strayed = known?.standing === 'left' && !candidate && roles.primaries.includes(name);
     if (isPrimary || isReplicaAgain(report, next, known !== undefined)) {
       deposedServers.delete(key);
       if (next.deposed.delete(name) && !roles.primaries.includes(name)) next.rejoined.add(name);
-    } else if (isDeposedServer(report, next, context.multiPrimary)) next.deposed.add(name);
+    } else if (strayed || isDeposedServer(report, next, context.multiPrimary)) next.deposed.add(name);
   }
   return next;
 }

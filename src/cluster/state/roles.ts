@@ -93,6 +93,8 @@ function notePrimary(roles: Roles, members: readonly NodeDescription[], { overla
   let { history, primaryAliveAtMs } = roles;
   for (const { report, answeredAtMs = 0 } of members.map(({ health }) => health)) {
     if (!history || !report || report.serverId !== history.report.serverId) continue;
+    // Behind a pooler that was pointed elsewhere, a connection keeps the id of the server that it first reached.
+    if (serverKey(report) !== serverKey(history.report)) continue;
     history = extendHistory(history, report, answeredAtMs, overlapMs / 2);
     if (report.writable) primaryAliveAtMs = Math.max(primaryAliveAtMs, answeredAtMs);
   }
