@@ -14,7 +14,7 @@ import { ServerAssessor } from './server-assessor.js';
 import { isDeposedServer, pardon } from './state/deposed.js';
 import { type NodeHealth, type Observation, transition } from './state/node-health.js';
 import { assignRoles, initialRoles, isDiverged, type NodeDescription, type Roles } from './state/roles.js';
-import { URGENT_FOR_MS } from './time-limits.js';
+import { SILENT_NODE_MS, URGENT_FOR_MS } from './time-limits.js';
 
 /** The nodes of one database. It applies what is observed of them, and keeps the view that queries pick from. */
 export class Cluster {
@@ -202,6 +202,7 @@ export class Cluster {
   /** The address leads elsewhere now. A transaction on a replaced primary must not commit what the new one will lack. */
   #leaveServer(node: Node, { report, suspect, failure }: NodeHealth): void {
     const server = node.servers.get(report?.serverId);
+    node.restartConnects(SILENT_NODE_MS);
     if (!report || !server) return;
     const wasLost = suspect || failure?.why === 'unreachable';
     if (wasLost) server.silentSinceMs ??= nowMs();
@@ -216,7 +217,10 @@ export class Cluster {
   #endOutage(node: Node, before: NodeHealth): void {
     const { ban, failure } = node.health;
     // What is left from before may be dead without knowing it, and new connections can be made again.
-    if (before.failure?.why === 'silent' && !failure && this.monitor(node).connected) node.retireConnections();
+    if (before.failure?.why === 'silent' && !failure && this.monitor(node).connected) {
+      node.retireConnections();
+      node.restartConnects(SILENT_NODE_MS);
+    }
     if (!ban && before.ban) node.load.peak.reset();
   }
 

@@ -104,6 +104,37 @@ describe.each(ENGINES)('addresses and the servers behind them on %s', (engine) =
     expect([events('fallback'), events('node:lagging'), events('node:down')]).toEqual([[], [], []]);
   });
 
+  it('moves reads off whichever server of a balanced address falls silent', async () => {
+    const { primary, replicas } = fixture.cluster;
+    for (const [silent, other] of [replicas, replicas.toReversed()]) {
+      const reader = await address('reader', ...replicas);
+      const db = await open({
+        replication: { write: primary.node, read: [reader.node] },
+        pool: { connectTimeoutMs: 600_000 },
+      });
+      await untilReaders(db, 'replica1,replica2');
+      silent.hop.freeze();
+      await untilReaders(db, other.name);
+      silent.hop.heal();
+    }
+  });
+
+  it("writes as soon as the writer's address leaves a silent primary, whose connects still hang", async () => {
+    const { primary, replicas } = fixture.cluster;
+    const writer = await address('writer', primary);
+    const db = await open({
+      replication: { write: writer.node },
+      health: { ...health, timeoutMs: 600 },
+      pool: { connectTimeoutMs: 600_000 },
+    });
+    primary.hop.freeze();
+    const waiting = write(db);
+    await replicas[0].promote();
+    await waitFor(() => statusOf(db, 'writer').state === 'blacklisted');
+    writer.hop.retarget(replicas[0].port);
+    expect(await waiting).toBe('replica1');
+  });
+
   it('goes back to a replica after the reader address had fallen back to the primary', async () => {
     const {
       primary,

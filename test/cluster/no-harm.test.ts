@@ -34,14 +34,20 @@ describe.each(ENGINES)('what health checks leave alone on %s', (engine) => {
     const { cluster } = fixture;
     const db = await open();
     const events = recordEvents(db);
-    const stalled = (tx) => waitFor(() => events('node:down').length > 0).then(() => whoAnswers(tx, cluster));
+    let begun = 0;
+    const stalled = async (tx) => {
+      await tx.query('SELECT 1');
+      begun++;
+      await waitFor(() => events('node:down').length > 0);
+      return whoAnswers(tx, cluster);
+    };
     const work = Promise.all([
       db.transaction(stalled),
       db.transaction(stalled, { readOnly: true }),
       db.query(`INSERT INTO notes SELECT ${nextId()}, concat('', ${sqlFor(engine).sleep(0.5)})`),
     ]);
     await waitFor(async () => (await cluster.primary.runningStatements()).some((sql) => sql.includes('INSERT')));
-    await waitFor(() => db.status().nodes.reduce((sum, { connections }) => sum + connections.busy, 0) === 3);
+    await waitFor(() => begun === 2);
     for (const { hop } of cluster.servers) hop.freeze();
     await waitFor(() => events('node:down').length === 2);
     await cluster.heal();
@@ -52,7 +58,8 @@ describe.each(ENGINES)('what health checks leave alone on %s', (engine) => {
     const { cluster } = fixture;
     const db = await open({ health: { ...health, abandonAfterMs: 800 } });
     const lost = db.transaction(
-      (tx) => {
+      async (tx) => {
+        await tx.query('SELECT 1');
         cluster.replicas[0].hop.freeze();
         return tx.query('SELECT 1');
       },

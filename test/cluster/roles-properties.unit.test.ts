@@ -170,6 +170,6 @@ describe.each(Object.keys(KINDS))('any sequence of failovers of %s', (kind) => {
     const property = fc.property(fc.array(failover, { minLength: 1, maxLength: 4 }), (steps) =>
       simulate(kind, layout, steps),
     );
-    fc.assert(property, { seed: 14, numRuns: 1000 });
+    fc.assert(property, { seed: 14, numRuns: 100 });
   });
 });

@@ -159,7 +159,9 @@ export class Monitor {
     const request = { current: this.#current, reconnect: this.#needsNewConnection(), demanded: this.#demanded };
     this.#reconnect = this.#demanded = false;
     this.#running = new Probe(this.#context, request);
+    const endWatch = this.#node.servers.several && request.current && this.#others.awaitAnswer(request.current, ignore);
     const outcome = await this.#running.run();
+    if (endWatch) endWatch();
     this.#running = undefined;
     if (outcome.type === 'answered') await this.#passed(outcome.answer, outcome.on);
     else if (outcome.type !== 'stopped') this.#failed(outcome);
@@ -187,7 +189,7 @@ export class Monitor {
       return this.#probe();
     }
     // Without a new connection the old one is kept, unless it is the one that did not answer.
-    if (on ? on !== this.#connection : this.#connection?.busy) this.#replaceConnection(on);
+    if (on ? on !== this.#connection : this.#connection?.busy) this.#replaceConnection(on, report.serverId);
     node.load.answeredAtMs = nowMs();
     this.#lifelessSinceMs = undefined;
     if (report.serverId !== node.health.report?.serverId) node.positions.forgetHistory();
@@ -261,10 +263,11 @@ export class Monitor {
     return isBad && present.usable;
   }
 
-  #replaceConnection(next: ProbeConnection | undefined): void {
+  /** The old connection goes on watching its server if it is another that has answered. */
+  #replaceConnection(next: ProbeConnection | undefined, answeredBy?: string): void {
     const current = this.#current;
     if (next) this.#others.release(next.connection.serverId);
-    if (next && current && current.connection.serverId !== next.connection.serverId) this.#others.watch(current);
+    if (answeredBy !== undefined && current && current.connection.serverId !== answeredBy) this.#others.watch(current);
     else void this.#connection?.close();
     this.#connection = next;
   }

@@ -81,6 +81,21 @@ export class OtherServers {
     return avoidable ? 'refused' : 'admitted';
   }
 
+  /** Marks the server as silent unless the returned function is called in time, or its other connections are answered. */
+  awaitAnswer(on: ProbeConnection, onSilentConnection: () => void): () => void {
+    const { servers, open } = this.#node;
+    const { serverId } = on.connection;
+    const heardAtMs = open.heardAtMs(serverId);
+    return startAwakeTimer(silentNodeMs(this.#node, this.#settings), () => {
+      const server = servers.get(serverId);
+      // Behind a pooler, no answer may only mean a queue.
+      if (!server || !on.busy || on.connection.dead || on.connection.backendId === undefined) return;
+      if (open.heardAtMs(serverId) > heardAtMs) return onSilentConnection();
+      server.silentSinceMs ??= nowMs();
+      this.#host.onChange();
+    });
+  }
+
   /** After each probe of the node. It does not wait for the answers. */
   probeAll(): void {
     const { servers, open, health } = this.#node;
@@ -92,6 +107,8 @@ export class OtherServers {
       if (on.connection.dead || atMs - watched.neededAtMs > PROBE_CONNECTION_LIFETIME_MS) this.release(serverId);
       else if (!on.busy) this.#probe(on);
     }
+    if (servers.all().some(({ silent }) => silent))
+      this.#node.restartConnects(silentNodeMs(this.#node, this.#settings));
     for (const { report, silentSinceMs } of servers.all()) {
       const { serverId } = report;
       if (serverId === health.report?.serverId) continue;
@@ -121,20 +138,9 @@ export class OtherServers {
   }
 
   #probe(on: ProbeConnection): void {
-    const { servers, open } = this.#node;
-    const { serverId } = on.connection;
-    const isCurrent = (): boolean => this.#watched.get(serverId)?.on === on;
-    const heardAtMs = open.heardAtMs(serverId);
-    const cancel = startAwakeTimer(silentNodeMs(this.#node, this.#settings), () => {
-      const server = servers.get(serverId);
-      if (!server || !isCurrent()) return;
-      // Its other connections are answered, so only this one is at fault.
-      if (open.heardAtMs(serverId) > heardAtMs) return void on.close();
-      server.silentSinceMs ??= nowMs();
-      this.#host.onChange();
-    });
+    const cancel = this.awaitAnswer(on, () => void on.close());
     on.probe()
-      .then((answer) => isCurrent() && this.#record(answer), ignore)
+      .then((answer) => this.connectionTo(on.connection.serverId) === on && this.#record(answer), ignore)
       .finally(cancel);
   }
 

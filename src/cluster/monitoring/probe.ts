@@ -17,8 +17,8 @@ import { probeOverPool } from './borrowed-probe.js';
 import type { Connect, Connector } from './connector.js';
 import type { Answer, ProbeConnection } from './probe-connection.js';
 
-/** A probe takes up to three round trips, and a new connection as many again until its greeting. */
-const PROBE_ROUND_TRIPS = 3;
+/** An answer may take twice the usual time, and a new connection as long again until its greeting. */
+const PROBE_ROUND_TRIPS = 2;
 const STALL_TICKS = 4;
 
 /** `on` is undefined for an answer over a pooled connection. `full`: the server has no connection to spare. */

@@ -19,6 +19,7 @@ import { Servers } from './servers.js';
 const MAX_VARIANTS = 8;
 /** Enough for a balancer that takes turns to come round to a good server. */
 const MAX_REFUSED_CONNECTIONS = 5;
+const RESTART = new Error('The connect was begun anew');
 const BARE_CONNECTION_LABEL = 'replicated-db monitor';
 
 export type NodeState = 'up' | 'lagging' | 'blacklisted' | 'diverged' | 'draining';
@@ -53,6 +54,8 @@ export class Node {
   readonly #settings: NodeSettings;
   readonly #context: NodeContext;
   readonly #connections: NodePool;
+  /** The pools' connects that have had no greeting yet, and when each began. */
+  readonly #ungreeted = new Map<AbortController, number>();
   readonly #variants = new Map<string, NodePool>();
 
   constructor(settings: NodeSettings, context: NodeContext) {
@@ -132,6 +135,11 @@ export class Node {
     for (const { pool } of this.pools()) pool.retire(which);
   }
 
+  /** Begins anew the connects that have hung for `ageMs`, as the address may lead to a server that answers by now. */
+  restartConnects(ageMs: number): void {
+    for (const [connect, startedAtMs] of this.#ungreeted) if (nowMs() - startedAtMs >= ageMs) connect.abort(RESTART);
+  }
+
   destroyConnections(error: Error): void {
     for (const { pool } of this.pools()) pool.destroyConnections(error);
   }
@@ -166,14 +174,14 @@ export class Node {
     setUp: (connection: Connection) => Promise<void>,
     signal: AbortSignal,
   ): Promise<Connection> {
-    const { engine, admit } = this.#context;
-    const { name, limits } = this.#settings;
     for (let refused = 0; refused < MAX_REFUSED_CONNECTIONS; ) {
       if (signal.aborted) throw new ConnectFailure('lost', signal.reason);
-      const endpoint = this.#endpoint(variant);
-      const request = { engine, node: name, endpoint, readOnly: !this.isPrimary, signal, setUp };
-      const connection = await openConnection({ ...request, timeoutMs: limits.connectTimeoutMs });
-      const admission = await admit(this, connection, signal);
+      const connection = await this.#connect(variant, setUp, signal);
+      if (!connection) {
+        refused++;
+        continue;
+      }
+      const admission = await this.#context.admit(this, connection, signal);
       if (admission === 'admitted') {
         this.open.add(connection);
         return connection;
@@ -184,8 +192,38 @@ export class Node {
     }
     throw new ConnectFailure(
       'unavailable',
-      new Error(`New connections to ${name} reach only servers that cannot serve`),
+      new Error(`New connections to ${this.name} reach only servers that cannot serve`),
     );
+  }
+
+  /** Undefined if it is to be begun anew. */
+  async #connect(
+    variant: Variant | undefined,
+    setUp: (connection: Connection) => Promise<void>,
+    signal: AbortSignal,
+  ): Promise<Connection | undefined> {
+    const connect = new AbortController();
+    const forwardAbort = (): void => connect.abort(signal.reason);
+    signal.addEventListener('abort', forwardAbort);
+    this.#ungreeted.set(connect, nowMs());
+    try {
+      return await openConnection({
+        engine: this.#context.engine,
+        node: this.name,
+        endpoint: this.#endpoint(variant),
+        readOnly: !this.isPrimary,
+        timeoutMs: this.#settings.limits.connectTimeoutMs,
+        signal: connect.signal,
+        onGreeting: () => this.#ungreeted.delete(connect),
+        setUp,
+      });
+    } catch (error) {
+      if (connect.signal.reason === RESTART) return undefined;
+      throw error;
+    } finally {
+      this.#ungreeted.delete(connect);
+      signal.removeEventListener('abort', forwardAbort);
+    }
   }
 
   #endpoint(variant: Variant | undefined): Endpoint {
