@@ -4,26 +4,17 @@ import { ignore, startAwakeTimer, withDeadline } from '../../base/deadlines.js';
 import type { HealthSettings } from '../../config/settings.js';
 import type { Connection, TextRow } from '../../engines/connection.js';
 import type { Engine } from '../../engines/engine.js';
-import { WRITE_POOL } from '../../routing/pool-names.js';
 import type { Admission, Node } from '../node/node.js';
 import type { Server } from '../node/servers.js';
 import type { Observation } from '../state/node-health.js';
-import {
-  MAX_LOGIN_PAUSE_MS,
-  MIN_DOUBT_INTERVAL_MS,
-  PROBE_CONNECTION_LIFETIME_MS,
-  SEARCH_INTERVAL_MS,
-  URGENT_INTERVAL_MS,
-  URGENT_RECONNECT_MS,
-} from '../time-limits.js';
+import { MAX_LOGIN_PAUSE_MS, MIN_DOUBT_INTERVAL_MS } from '../time-limits.js';
 import { Connector } from './connector.js';
 import { OtherServers } from './other-servers.js';
 import { isShuttingDown, Probe, type ProbeContext, type ProbeOutcome, type Progress, slowProbeMs } from './probe.js';
 import type { Answer, ProbeConnection } from './probe-connection.js';
 import { oneAtATime, ProbeSchedule } from './probe-schedule.js';
+import { connectionLifetimeMs, mayBeLeftBehind, pauseMs } from './probe-timing.js';
 import { runUsersCheck } from './users-check.js';
-
-const JITTER = 0.2;
 
 export interface MonitorHost {
   observe(observation: Observation): void;
@@ -75,7 +66,7 @@ export class Monitor {
     };
     this.#schedule = new ProbeSchedule(
       () => this.#probe(),
-      () => this.#pauseMs(),
+      () => pauseMs(node, settings.intervalMs, host.isUrgent()),
     );
     this.#lookUps = new CoalescedTask(oneAtATime(), () => this.#lookUp());
   }
@@ -156,26 +147,18 @@ export class Monitor {
 
   async #probe(): Promise<void> {
     this.#startedAtMs = this.#releasedAtMs = nowMs();
-    const request = { current: this.#current, reconnect: this.#needsNewConnection(), demanded: this.#demanded };
+    const connectedForMs = nowMs() - (this.#connector.latest?.startedAtMs ?? 0);
+    const reconnect = this.#reconnect || mayBeLeftBehind(this.#node, connectedForMs, this.#host.isUrgent());
+    const request = { current: this.#current, reconnect, demanded: this.#demanded };
     this.#reconnect = this.#demanded = false;
     this.#running = new Probe(this.#context, request);
     const endWatch = this.#node.servers.several && request.current && this.#others.awaitAnswer(request.current, ignore);
     const outcome = await this.#running.run();
-    if (endWatch) endWatch();
+    if (endWatch && !request.current?.busy) endWatch();
     this.#running = undefined;
     if (outcome.type === 'answered') await this.#passed(outcome.answer, outcome.on);
     else if (outcome.type !== 'stopped') this.#failed(outcome);
     if (!this.#schedule.stopped) this.#others.probeAll();
-  }
-
-  /** A server that takes no writes may be one that the writer's address has left behind. */
-  #needsNewConnection(): boolean {
-    const { isPrimary, diverged, health, settings } = this.#node;
-    const urgent = this.#host.isUrgent();
-    const leftBehind =
-      (isPrimary || (urgent && settings.pool === WRITE_POOL)) && (diverged || health.report?.writable === false);
-    const ageMs = nowMs() - (this.#connector.latest?.startedAtMs ?? 0);
-    return this.#reconnect || (leftBehind && ageMs > (urgent ? URGENT_RECONNECT_MS : MIN_DOUBT_INTERVAL_MS));
   }
 
   async #passed(answer: Answer, on: ProbeConnection | undefined): Promise<void> {
@@ -275,13 +258,7 @@ export class Monitor {
   /** The old connection stays until a new one has answered. */
   #renewConnection(): void {
     const { latest } = this.#connector;
-    const { state, twinOfPrimary, settings } = this.#node;
-    const searching = state === 'lagging' || state === 'diverged' || twinOfPrimary;
-    const lifetimeMs = Math.min(
-      searching ? SEARCH_INTERVAL_MS : PROBE_CONNECTION_LIFETIME_MS,
-      settings.limits.maxLifetimeMs,
-    );
-    if (!latest || (!latest.pending && nowMs() - latest.startedAtMs >= lifetimeMs))
+    if (!latest || (!latest.pending && nowMs() - latest.startedAtMs >= connectionLifetimeMs(this.#node)))
       this.#connector.connect(MAX_LOGIN_PAUSE_MS);
   }
 
@@ -311,13 +288,5 @@ export class Monitor {
     if (this.#node.health.queuedMs > 0) return Promise.resolve(undefined);
     const cancel = startAwakeTimer(slowProbeMs(this.#node, this.#settings), () => this.probeSoon());
     return withDeadline(on.inTurn(question).catch(ignore), this.#settings.timeoutMs, ignore).finally(cancel);
-  }
-
-  #pauseMs(): number {
-    const { intervalMs } = this.#settings;
-    const { ban, failure, passes } = this.#node.health;
-    const urgent = this.#host.isUrgent() && !failure?.refused;
-    const pauseMs = (urgent ? Math.min(intervalMs, URGENT_INTERVAL_MS) : intervalMs) * (1 - JITTER * Math.random());
-    return ban && passes > 0 ? Math.min(pauseMs, Math.max(ban.untilMs - nowMs() + 1, 1)) : pauseMs;
   }
 }
