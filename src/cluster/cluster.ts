@@ -141,8 +141,10 @@ export class Cluster {
     if ((kind !== 'lost' && kind !== 'dropped' && kind !== 'unavailable') || generation !== node.health.generation)
       return;
     const monitor = this.monitor(node);
-    const cutOff = kind === 'lost' && !wasConnected && node.open.to().length === 0 && node.health.queuedMs === 0;
-    if (cutOff && !monitor.connected) this.observe(node, { type: 'connect-failed', error, generation });
+    const cutOff = kind !== 'dropped' && !wasConnected && node.open.to().length === 0 && node.health.queuedMs === 0;
+    // The probe's old connection may still reach a primary that its address has left.
+    const isCertain = kind === 'unavailable' ? node.isPrimary : !monitor.connected;
+    if (cutOff && isCertain) this.observe(node, { type: 'connect-failed', error, generation });
     monitor.probeSoon(cutOff);
   }
 

@@ -12,8 +12,6 @@ export const MIN_FIGURES_LIFE_MS = 2000;
 export const FIRST_ANSWER_MS = 250;
 /** A session with an id waits no longer for Redis. The primary can always answer instead. */
 export const ANSWER_TIMEOUT_MS = 300;
-/** No query waits for a connect, so it gets the time that a distant Redis with TLS needs. */
-export const CONNECT_TIMEOUT_MS = 2000;
 /** How often a Redis that is down is tried. It must be well within `DOUBT_MS`. */
 export const RETRY_INTERVAL_MS = 500;
 /** After an outage or a flush, the time that the other app servers get to tell of the marks that Redis lacks. */

@@ -59,6 +59,18 @@ describe.each(ENGINES)('addresses and the servers behind them on %s', (engine) =
     await waitFor(() => statusOf(db, 'writer').role === 'primary');
   });
 
+  it("writes by the writer's address when the reader's has moved on under the probe's connection", async () => {
+    const { primary, replicas } = fixture.cluster;
+    const [writer, reader] = [await address('writer', primary), await address('reader', replicas[0])];
+    const db = await open({ replication: { write: writer.node, read: [reader.node] } });
+    await primary.setReadOnly(true);
+    await replicas[0].promote();
+    await waitFor(() => statusOf(db, 'reader').role === 'primary');
+    writer.hop.retarget(replicas[0].port);
+    reader.hop.retarget(replicas[1].port);
+    expect(await db.transaction(write)).toBe('replica1');
+  });
+
   it('starts on a switched pair whose write node streams from its read node, and refuses without that proof', async () => {
     const {
       primary,

@@ -243,7 +243,8 @@ export class Monitor {
     if (!present || present === reached || current?.busy) return false;
     this.#host.onServersChange();
     const isBad = reached.report.unavailable !== undefined || (this.#node.isPrimary ? reached.unfit : reached.lagging);
-    return isBad && present.usable;
+    // Callers must be able to reach the old one too.
+    return isBad && present.usable && this.#node.open.to(present.report.serverId).length > 0;
   }
 
   /** The old connection goes on watching its server if it is another that has answered. */

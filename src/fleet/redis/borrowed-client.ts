@@ -1,8 +1,7 @@
 import { nowMs } from '../../base/clock.js';
 import { Condition } from '../../base/condition.js';
 import { ignore } from '../../base/deadlines.js';
-import { CONNECT_TIMEOUT_MS } from '../time-limits.js';
-import type { Client, ClientSource } from './client.js';
+import { type Client, type ClientSource, CONNECT_TIMEOUT_MS } from './client.js';
 
 const POLL_MS = 5;
 

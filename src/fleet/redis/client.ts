@@ -1,5 +1,8 @@
 import { createHash } from 'node:crypto';
 
+/** No query waits for a connect, so it gets the time that a distant Redis with TLS needs. */
+export const CONNECT_TIMEOUT_MS = 2000;
+
 /** What is used of an ioredis client. Standalone, Sentinel and Cluster clients have it, in versions 5 and 6. */
 export interface Client {
   readonly status: string;

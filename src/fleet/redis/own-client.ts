@@ -1,8 +1,7 @@
 import type { Redis } from 'ioredis';
 import { ignore, withDeadline } from '../../base/deadlines.js';
 import { peerError } from '../../base/peer.js';
-import { CONNECT_TIMEOUT_MS } from '../time-limits.js';
-import type { Client, ClientSource } from './client.js';
+import { type Client, type ClientSource, CONNECT_TIMEOUT_MS } from './client.js';
 
 /** A client made from a URL. Each lasts for one connection, as the timers of ioredis would keep a script alive. */
 export class OwnClient implements ClientSource {
