@@ -240,6 +240,19 @@ describe.each(ENGINES)('what one caller passes to another on %s', (engine) => {
     await db.transaction(() => insert(db, after));
   });
 
+  it.runIf(!postgres)('keeps the writes after an implicit commit together, if none came before it', async () => {
+    const db = await open();
+    const [kept, undone] = [nextId(), nextId()];
+    await db.transaction(() => Promise.all([db.query('CREATE TABLE staging (a int)'), insert(db, kept)]));
+    const refill = async () => {
+      await db.query('TRUNCATE staging');
+      await insert(db, undone);
+      throw new Error('changed its mind');
+    };
+    expect((await failureOf(db.transaction(refill))).message).toBe('changed its mind');
+    expect(await stored(kept, undone)).toEqual([kept]);
+  });
+
   it('runs a line of nested transactions in order, each in its own async context', async () => {
     const db = await open();
     const storage = new AsyncLocalStorage();

@@ -47,6 +47,8 @@ export class ConnectionStateTracker {
   inDoubt = false;
   /** The latest errors of a retried transaction that are no fault of its caller. */
   readonly setbacks: { readonly error: Error; readonly kind: SetbackKind }[] = [];
+  /** Its transaction has written, locked or set a savepoint, so what follows an implicit commit is cut off from that. */
+  #hasWork = false;
   #lastError: Error | undefined;
   /** What the transaction in doubt has done. */
   #doubted: PendingEffects | undefined;
@@ -80,6 +82,11 @@ export class ConnectionStateTracker {
   closed(): void {
     for (const tellEnd of this.#informed.values()) tellEnd?.();
     this.#informed.clear();
+  }
+
+  /** The transaction held nothing when it was committed early, so a new one for this statement is as good. */
+  mayBeginAgain(statement: Statement): boolean {
+    return this.committedEarlyBy !== undefined && !this.#hasWork && needsTransaction(statement);
   }
 
   /** Until the caller ends that transaction too, its statements would each commit by themselves. */
@@ -123,9 +130,11 @@ export class ConnectionStateTracker {
     if (error && wasInTransaction) this.firstError ??= error;
     if (inTransaction && !ends) {
       if (!wasInTransaction) this.firstError = undefined;
+      else this.#hasWork ||= call.plan.statement.access !== 'read';
       this.#inform(call);
       return;
     }
+    if (ends) this.#hasWork = false;
     if (!inTransaction) this.closed();
     if (!inTransaction && (wasInTransaction || control?.verb !== 'configure')) this.readOnly = false;
     this.mayHaveWritten = false;
@@ -168,11 +177,11 @@ export class ConnectionStateTracker {
     if (!this.#connection.readOnly && !this.#informed.has(part)) this.#informed.set(part, part.beginTransaction());
   }
 
-  /** What could never have been undone may follow, so that a migration of several DDL statements still runs. */
-  #checkAfterCommit({ control, access, single, changesSchema, reason }: Statement): void {
+  #checkAfterCommit(statement: Statement): void {
     const cause = this.committedEarlyBy;
-    if (control?.verb === 'commit' || control?.verb === 'rollback') this.committedEarlyBy = undefined;
-    else if (control || !single || !(access === 'read' || changesSchema || reason === 'TRUNCATE')) {
+    const verb = statement.control?.verb;
+    if (verb === 'commit' || verb === 'rollback') this.committedEarlyBy = undefined;
+    else if (needsTransaction(statement)) {
       const message = `An earlier statement (${cause}) has committed this transaction, so this one cannot be part of it and did not run. Move that statement out of db.transaction()`;
       throw new ReplicatedDatabaseError('TRANSACTION_LOST', message);
     }
@@ -215,4 +224,10 @@ export class ConnectionStateTracker {
     if (pending.changedSchema) recorder.schemaChanged(pending.writers);
     if (acknowledged) pending.commitSettings();
   }
+}
+
+/** What could never have been undone does not, so that a migration of several DDL statements still runs. */
+function needsTransaction({ control, access, single, changesSchema, reason }: Statement): boolean {
+  if (control) return control.verb !== 'commit' && control.verb !== 'rollback';
+  return !single || !(access === 'read' || changesSchema || reason === 'TRUNCATE');
 }

@@ -4,6 +4,7 @@ import { describeError, ReplicatedDatabaseError, toError } from '../../base/erro
 import { Mutex } from '../../base/mutex.js';
 import { pointStackAtCaller } from '../../base/tracing.js';
 import type { Node } from '../../cluster/node/node.js';
+import type { Command } from '../../engines/command.js';
 import type { Connection } from '../../engines/connection.js';
 import { endAnswer } from '../../engines/end-answer.js';
 import { isDeath } from '../../routing/retry-rule.js';
@@ -22,6 +23,7 @@ export class HeldConnection {
   readonly state: ConnectionStateTracker;
   readonly #services: Services;
   readonly #opening: Call;
+  readonly #beginCommands: readonly Command[] | undefined;
   readonly #warning: NodeJS.Timeout | undefined;
   readonly #streams = new Set<StreamingWork>();
   readonly #turns = new Mutex();
@@ -39,6 +41,7 @@ export class HeldConnection {
     this.#opening = opening;
     this.#holding = holding;
     this.#deferred = deferred;
+    this.#beginCommands = deferred?.commands;
     this.state = new ConnectionStateTracker(services, this);
     this.node.load.inFlight++;
     services.activeCalls.begin();
@@ -155,6 +158,8 @@ export class HeldConnection {
       if (waiting) await call.waitFor(waiting);
       waiting = undefined;
       call.throwIfCancelled();
+      if (this.#beginCommands && this.state.mayBeginAgain(call.plan.statement))
+        await this.#beginAgain(this.#beginCommands, call);
       this.#checkAlive(call);
       const begun = this.#deferred && (await this.#begin(this.#deferred, call, !work && mayGoWithBegin(call)));
       if (!begun) call.throwIfCancelled();
@@ -203,6 +208,13 @@ export class HeldConnection {
     } finally {
       this.#deferred = undefined;
     }
+  }
+
+  /** After an implicit commit, on this connection alone: it may hold a temporary table or a lock by now. */
+  async #beginAgain(commands: readonly Command[], call: Call): Promise<void> {
+    const statement = new HeldStatement(this.#services, this.#holding, this.state, call);
+    const { error } = await statement.send(beginWork(this.#services, commands, call, undefined), undefined);
+    if (!error) this.state.committedEarlyBy = undefined;
   }
 
   #checkAlive({ plan }: Call): void {
