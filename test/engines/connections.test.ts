@@ -191,6 +191,14 @@ describe.each(ENGINES)('a connection to %s', (engine) => {
     expect(connection.inTransaction).toBe(false);
   });
 
+  it.runIf(postgres)("guards its command, and not a query of the driver's that is still under way", async () => {
+    const connection = await open(primary().port);
+    const id = nextId();
+    const earlier = connection.native.query('SELECT 1 AS n');
+    const reply = await sendAfter(connection, ['SELECT 1 / 0'], `INSERT INTO notes VALUES (${id}, '')`);
+    expect([reply.failed, (await earlier).rows, await stored(id)]).toEqual([true, [{ n: 1 }], false]);
+  });
+
   it.runIf(postgres)('runs nothing behind a step whose value cannot be sent', async () => {
     const connection = await open(primary().port);
     const id = nextId();

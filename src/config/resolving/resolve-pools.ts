@@ -7,8 +7,6 @@ import type { PoolSettings } from '../settings.js';
 import { didYouMean } from '../validation/did-you-mean.js';
 import type { OptionPath } from '../validation/problems.js';
 
-export type { GivenPool };
-
 const DEFAULT_MAX_LAG_MS: number = 10_000;
 
 /** What a pool hands down to its nodes. */

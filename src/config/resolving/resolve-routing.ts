@@ -4,8 +4,6 @@ import { didYouMean } from '../validation/did-you-mean.js';
 import { type Given, withDefaults } from '../validation/fields.js';
 import type { OptionPath } from '../validation/problems.js';
 
-export { readSqlName };
-
 export function resolveRouting(
   given: Given<RoutingSettings>,
   readPools: readonly string[],

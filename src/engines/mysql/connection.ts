@@ -174,7 +174,11 @@ export class MySqlConnection implements CancelTarget {
 
   /** Unlike COM_RESET_CONNECTION, this also restores the database and the character set. */
   async reset(): Promise<void> {
-    Object.assign(this.native.config, this.#config, { pipelining: this.native.config.pipelining });
+    const { config } = this.native;
+    Object.assign(config, this.#config, { pipelining: config.pipelining });
+    // MySQL 5.7 refuses this login unless its attributes are longer than the number of the character set.
+    if (/^5\.[67]\./.test(this.serverVersion ?? ''))
+      config.connectAttributes = { ...config.connectAttributes, _padding: ' '.repeat(256) };
     await new Promise<void>((resolve, reject) => {
       this.native.changeUser({}, (error) => (error ? reject(error) : resolve()));
     });

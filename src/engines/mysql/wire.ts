@@ -8,7 +8,12 @@ export interface NativeClient extends EventEmitter {
   readonly stream: Socket;
   readonly threadId: number;
   /** `pipelining` is missing in a mysql2 that cannot pipeline. */
-  readonly config: { pipelining?: number; readonly compress: boolean; charsetNumber: number };
+  readonly config: {
+    pipelining?: number;
+    readonly compress: boolean;
+    charsetNumber: number;
+    connectAttributes?: object;
+  };
   connect(callback: Callback): void;
   query(sql: string | object, values?: unknown, callback?: Callback): EventEmitter;
   execute(options: object, values: unknown, callback: Callback): void;

@@ -40,7 +40,6 @@ const MAX_CANCELS = 5;
 export class PostgresConnection implements Connection {
   readonly native: NativeClient;
   readonly readOnly: boolean;
-  readonly guardsInOneFlight = true;
   serverId = '';
   backendId: number | undefined;
   serverVersion: string | undefined;
@@ -92,6 +91,11 @@ export class PostgresConnection implements Connection {
     return this.native.connection.stream;
   }
 
+  /** A prelude guards the next query. A tracer may queue one of its own before ours, and so may a holder of `native`. */
+  get guardsInOneFlight(): boolean {
+    return this.native.readyForQuery && untraced(this.native.query) === this.native.query;
+  }
+
   /** `sentSearchPath`: it was among the start-up parameters, which a pooler may still have dropped. */
   async introduce(sentSearchPath: boolean): Promise<void> {
     const { host, port, searchPath, prepare, driverOptions } = this.#endpoint;
@@ -115,7 +119,7 @@ export class PostgresConnection implements Connection {
 
   sendAfter(before: readonly Step[], command: Command, done: GuardedDone): void {
     const steps = before.map((step) => (typeof step === 'string' ? toQuestion(step) : step));
-    if (this.dead || !steps.every(fitsFlight) || !fitsFlight(command)) {
+    if (this.dead || !this.guardsInOneFlight || !steps.every(fitsFlight) || !fitsFlight(command)) {
       void sendInTurn(this, before, command, done);
       return;
     }

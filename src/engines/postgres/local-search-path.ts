@@ -22,7 +22,6 @@ export function keepSearchPath(wire: Wire, prelude: Prelude, searchPath: string)
   const outside = { sql: "SELECT pg_catalog.set_config('search_path', $1, true)", values: [searchPath] };
   let state: 'idle' | 'begun' | 'set' = 'idle';
   let writing = false;
-
   /** By how much the positions in the running query's errors are off. */
   let shift = 0;
 
