@@ -1,9 +1,8 @@
 import { nowMs } from '../base/clock.js';
 import { ignore, untilAborted } from '../base/deadlines.js';
 import { describeError, ReplicatedDatabaseError } from '../base/errors.js';
-import { captureCaller } from '../base/tracing.js';
 import type { Command } from '../engines/command.js';
-import type { Call, Work } from '../execution/call.js';
+import type { Call } from '../execution/call.js';
 import type { HeldConnection } from '../execution/held/held-connection.js';
 import { defaultRead, onPrimary, type Route, route } from '../routing/route.js';
 import type { HeldQueryable, Queryable, QueryOptions, TransactionOptions } from './api.js';
@@ -36,27 +35,6 @@ export function transactionRoute(
   if (!readOnly) return READ_WRITE;
   if (serializable && !engine.serializableOnReplica) return onPrimary(false, 'a serializable transaction');
   return route(defaultRead(settings.routing, 'a read-only transaction'), call.context.preference);
-}
-
-/** Sends the commands one after another, and answers with the last one's answer. */
-export function sendAll(commands: readonly Command[]): Work {
-  return (connection, done) => {
-    // An answer arrives in the socket's async context, where a tracer would not find the caller.
-    const caller = commands.length > 1 ? captureCaller() : undefined;
-    const sendFrom = (index: number, answer?: unknown): void => {
-      const command = commands[index];
-      if (!command) {
-        done(undefined, answer);
-        return;
-      }
-      connection.send(command, (error, next) => {
-        if (error) done(error);
-        else if (caller) caller.runInAsyncScope(sendFrom, undefined, index + 1, next);
-        else sendFrom(index + 1, next);
-      });
-    };
-    sendFrom(0);
-  };
 }
 
 export async function transaction<T>(

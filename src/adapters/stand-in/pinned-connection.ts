@@ -1,8 +1,8 @@
 import type { EventEmitter } from 'node:events';
 import { ReplicatedDatabaseError } from '../../base/errors.js';
 import { commitLogOf, runHeld } from '../../database/commit-log.js';
-import { sendAll, transactionRoute } from '../../database/transactions.js';
-import type { Call } from '../../execution/call.js';
+import { transactionRoute } from '../../database/transactions.js';
+import type { Call, Work } from '../../execution/call.js';
 import type { HoldRequest } from '../../execution/executor.js';
 import type { HeldConnection } from '../../execution/held/held-connection.js';
 import { onPrimary } from '../../routing/route.js';
@@ -69,9 +69,10 @@ export class PinnedConnection {
       // Any node can answer a COMMIT or ROLLBACK that has no transaction.
       const { readOnly, serializable } = 'readOnly' in control ? control : { readOnly: true, serializable: false };
       const route = transactionRoute(core, call, readOnly === true, serializable === true);
+      const open: Work = (connection, done) => connection.send(command, done);
       const opening = adapter.plainBeginPattern.test(command.sql)
         ? { begin: [{ sql: command.sql, values: undefined }] }
-        : { open: sendAll([command]) };
+        : { open };
       request = { route, writable: !readOnly, ...opening };
     }
     if (request.writable) await commitLogOf(core)?.whenVerified(control !== undefined);
