@@ -1,14 +1,11 @@
-/** Far slower is both: neither a hop to another zone nor a tenth more on a long read is worth losing a node for. */
+import { MAX_TIMING_AGE_MS, SLOW_NODE_EXCESS_MS, SLOW_NODE_LOST_MS } from './time-limits.js';
+
+/** A tenth more on a long read is not worth losing a node for. */
 const MIN_RATIO = 3;
-const MIN_EXCESS_MS = 15;
 /** Slow answers in a row, each to a statement sent after the one before, so that one hiccup counts once. */
 const ROUNDS_TO_AVOID = 4;
-/** Two rounds are enough once they have lost this much, or a very slow node would keep its share for seconds. */
-const LOST_MS_TO_AVOID = 400;
 /** An avoided node gets one pick in this many, by which its recovery shows. */
 const TRIAL_INTERVAL = 64;
-/** Older timings, and verdicts on a node that has not answered since, say nothing of the present. */
-const MAX_AGE_MS = 10_000;
 const MAX_SHAPES = 500;
 const SMOOTHING = 0.25;
 
@@ -39,17 +36,17 @@ export class SlowNodes<Node extends object> {
       own.meanMs += (durationMs - own.meanMs) * SMOOTHING;
       own.atMs = atMs;
     }
-    if (durationMs < MIN_EXCESS_MS && this.#streaks.size === 0) return;
+    if (durationMs < SLOW_NODE_EXCESS_MS && this.#streaks.size === 0) return;
     const peerMs = this.#fastestPeerMs(timings, node, atMs);
-    if (durationMs > peerMs * MIN_RATIO && durationMs - peerMs > MIN_EXCESS_MS)
+    if (durationMs > peerMs * MIN_RATIO && durationMs - peerMs > SLOW_NODE_EXCESS_MS)
       this.#countSlow(node, durationMs - peerMs, sentAtMs, atMs);
-    else if (durationMs < MIN_EXCESS_MS || Number.isFinite(peerMs)) this.#streaks.delete(node);
+    else if (durationMs < SLOW_NODE_EXCESS_MS || Number.isFinite(peerMs)) this.#streaks.delete(node);
   }
 
   /** Those of `candidates` that the next statement should choose from; never none. */
   narrow(candidates: readonly Node[], atMs: number): readonly Node[] {
     if (this.#streaks.size === 0) return candidates;
-    for (const [node, streak] of this.#streaks) if (atMs - streak.atMs > MAX_AGE_MS) this.#streaks.delete(node);
+    for (const [node, streak] of this.#streaks) if (atMs - streak.atMs > MAX_TIMING_AGE_MS) this.#streaks.delete(node);
     const usual = candidates.filter((node) => !this.#streaks.get(node)?.avoided);
     if (usual.length === 0 || usual.length === candidates.length) return candidates;
     return ++this.#picks % TRIAL_INTERVAL === 0 ? candidates.filter((node) => !usual.includes(node)) : usual;
@@ -68,7 +65,7 @@ export class SlowNodes<Node extends object> {
   #fastestPeerMs(timings: Map<Node, Timing>, node: Node, atMs: number): number {
     let fastestMs = Number.POSITIVE_INFINITY;
     for (const [peer, timing] of timings) {
-      if (atMs - timing.atMs > MAX_AGE_MS) timings.delete(peer);
+      if (atMs - timing.atMs > MAX_TIMING_AGE_MS) timings.delete(peer);
       else if (peer !== node && !this.#streaks.get(peer)?.avoided) fastestMs = Math.min(fastestMs, timing.meanMs);
     }
     return fastestMs;
@@ -80,7 +77,7 @@ export class SlowNodes<Node extends object> {
     streak.rounds = Math.min(streak.rounds + 1, ROUNDS_TO_AVOID);
     streak.lostMs += lostMs;
     streak.atMs = atMs;
-    streak.avoided ||= streak.rounds === ROUNDS_TO_AVOID || (streak.rounds > 1 && streak.lostMs > LOST_MS_TO_AVOID);
+    streak.avoided ||= streak.rounds === ROUNDS_TO_AVOID || (streak.rounds > 1 && streak.lostMs > SLOW_NODE_LOST_MS);
     this.#streaks.set(node, streak);
   }
 }

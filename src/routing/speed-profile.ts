@@ -1,15 +1,10 @@
-/** All three count beyond the node's usual round trip. The last is more than a busy machine explains. */
-const QUICK_MS = 3;
-const SLOW_MS = 25;
-const VERY_SLOW_MS = 100;
+import { MAX_DISTRUST_MS, QUICK_MS, SLOW_MS, VERY_SLOW_MS } from './time-limits.js';
 
 const CREDIT_TO_PIPELINE = 4;
 const MAX_CREDIT = 16;
 const MIN_PENALTY = 50;
 const MAX_PENALTY = 3200;
 const RUNS_TO_FORGIVE = 5000;
-/** Slow runs report only when they end, so the quick answers that come meanwhile prove little. */
-const MAX_DISTRUST_MS = 10_000;
 
 /** How the texts of one shape have behaved, and so whether they may share a connection. */
 export class SpeedProfile {

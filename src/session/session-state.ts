@@ -5,11 +5,10 @@ import { QueryCache } from './query-cache.js';
 import { ReplicaPins } from './replica-pins.js';
 import type { Session, SessionOptions } from './session.js';
 import { SessionPart } from './session-part.js';
+import { LATE_WRITE_MS } from './time-limits.js';
 import { findMark, formatToken, type Marks, parseToken } from './token.js';
 import type { WritePosition, WriteTracker } from './write-tracker.js';
 
-/** How long after a response its writes still count for every session. Later ones are those of a job that it started. */
-const LATE_WRITE_MS = 10_000;
 /** Of the ids of the sessions around it, a session looks up the nearest ones. */
 const MAX_STORED_IDS = 16;
 

@@ -8,3 +8,9 @@ export const MIN_LOCATE_WAIT_MS = 100;
 export const PROMOTION_CHECK_MS = 500;
 /** A replica that keeps turning out to be behind is asked first for this long, rather than sent reads in vain. */
 export const PROOF_PAUSE_MS = 250;
+
+/** How long after a response its writes still count for every session. Later ones are those of a job that it started. */
+export const LATE_WRITE_MS = 10_000;
+
+/** A mark dated further ahead than this opens no sticky window. */
+export const MAX_CLOCK_SKEW_MS = 60_000;

@@ -1,8 +1,6 @@
 import { covers, merge, type Position } from '../engines/position.js';
 import { type Mark, mergeMarks } from './mark.js';
-
-/** A mark dated further ahead than this opens no sticky window. */
-const MAX_CLOCK_SKEW_MS = 60_000;
+import { MAX_CLOCK_SKEW_MS } from './time-limits.js';
 
 /** The primary's position, which came back with a write. */
 export interface WritePosition {
