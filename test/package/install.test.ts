@@ -21,7 +21,7 @@ const SOURCES = [
   'LICENSE',
   '.gitignore',
   'README.md',
-  ...manifest.files.filter((name) => name !== 'dist'),
+  ...manifest.files.filter((name) => name !== 'dist' && existsSync(join(ROOT, name))),
 ];
 const TOOL_ENV = {
   ...process.env,
