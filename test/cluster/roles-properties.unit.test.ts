@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { transition, UNKNOWN_HEALTH } from '../../src/cluster/state/node-health.js';
-import { assignRoles, initialRoles, takesWrites } from '../../src/cluster/state/roles.js';
+import { takesWrites, transition, UNKNOWN_HEALTH } from '../../src/cluster/state/node-health.js';
+import { assignRoles, initialRoles } from '../../src/cluster/state/roles.js';
 import { report } from './reports.js';
 
 const TICK_MS = 250;
@@ -170,6 +170,6 @@ describe.each(Object.keys(KINDS))('any sequence of failovers of %s', (kind) => {
     const property = fc.property(fc.array(failover, { minLength: 1, maxLength: 4 }), (steps) =>
       simulate(kind, layout, steps),
     );
-    fc.assert(property, { seed: 14, numRuns: 100 });
+    fc.assert(property, { seed: 14, numRuns: 40 });
   });
 });

@@ -1,6 +1,7 @@
 import { expect, it } from 'vitest';
-import { transition, UNKNOWN_HEALTH } from '../../src/cluster/state/node-health.js';
-import { assignRoles, initialRoles, isDiverged, takesWrites } from '../../src/cluster/state/roles.js';
+import { pardon } from '../../src/cluster/state/deposed.js';
+import { takesWrites, transition, UNKNOWN_HEALTH } from '../../src/cluster/state/node-health.js';
+import { assignRoles, initialRoles, isDiverged } from '../../src/cluster/state/roles.js';
 import { report } from './reports.js';
 
 /** What a probe finds, by the word for it in a scenario. */
@@ -91,6 +92,29 @@ const SCENARIOS = [
     steps: ['0 primary writable-unknown replica -> a', '500 down writable-unknown replica -> none'],
   },
   {
+    title: 'follows servers that show no replica status there and back, also under read',
+    steps: [
+      '0 primary read-only read-only -> a',
+      '500 read-only primary read-only -> b [a]',
+      '1000 read-only primary read-only -> b [a]',
+      '1500 primary read-only read-only -> a [b]',
+    ],
+  },
+  {
+    title: 'follows a promotion although the old primary only refuses logins',
+    steps: ['0 primary replica replica -> a', '500 offline primary replica -> b [a]'],
+  },
+  {
+    title: 'leaves the old primary deposed when its successor dies, until the operator restores it',
+    steps: [
+      '0 primary replica replica -> a',
+      '500 down primary replica -> b [a]',
+      '5000 primary primary replica -> b [a]',
+      '6000 primary down replica -> none [a]',
+      '7000 restored -> a [b]',
+    ],
+  },
+  {
     title: 'refuses two promoted at once, until one replicates again',
     steps: [
       '0 primary replica replica -> a',
@@ -145,9 +169,10 @@ it.each(SCENARIOS)('$title', ({ steps, candidates = 'a', multiPrimary = false, f
     const [time, ...findings] = given.split(' ');
     const nowMs = Number(time);
     if (findings[0] === 'wrote') lastWriteAtMs = nowMs;
+    if (findings[0] === 'restored') roles = pardon(roles, members[0]);
     for (const [index, member] of members.entries()) {
       const found = FINDINGS[findings[index]];
-      if (!found && findings[index] !== 'down') continue;
+      if (!found && !['down', 'offline'].includes(findings[index])) continue;
       const observation = found
         ? ({
             type: 'answered',
@@ -155,7 +180,12 @@ it.each(SCENARIOS)('$title', ({ steps, candidates = 'a', multiPrimary = false, f
             startedAtMs: nowMs,
             latencyMs: 1,
           } as const)
-        : ({ type: 'failed', error: new Error('down'), why: 'unreachable', startedAtMs: nowMs } as const);
+        : ({
+            type: 'failed',
+            error: new Error('down'),
+            why: findings[index] === 'down' ? 'unreachable' : 'login',
+            startedAtMs: nowMs,
+          } as const);
       member.health = transition(member.health, observation, {
         nowMs,
         blacklistMs: 1000,

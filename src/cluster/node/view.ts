@@ -1,4 +1,4 @@
-import { takesWrites } from '../state/roles.js';
+import { takesWrites } from '../state/node-health.js';
 import type { Node } from './node.js';
 
 export const NO_NODES: readonly Node[] = [];

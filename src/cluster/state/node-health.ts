@@ -93,6 +93,10 @@ export const UNKNOWN_HEALTH: NodeHealth = {
   promotedAtMs: undefined,
 };
 
+export function takesWrites({ report, ban, draining }: NodeHealth): boolean {
+  return report?.writable === true && !ban && !draining;
+}
+
 /** Returns `health` itself when nothing changes. */
 export function transition(health: NodeHealth, observation: Observation, context: TransitionContext): NodeHealth {
   switch (observation.type) {

@@ -9,7 +9,7 @@ import {
   startHistory,
   streamsFrom,
 } from './lineage.js';
-import type { NodeHealth } from './node-health.js';
+import { type NodeHealth, takesWrites } from './node-health.js';
 import { findSuccessor, followedByFleet, wasPromotedInTime } from './succession.js';
 
 export interface NodeDescription {
@@ -63,10 +63,6 @@ export function initialRoles(members: readonly NodeDescription[], multiPrimary: 
     rivals: [],
     primaryAliveAtMs: Number.NEGATIVE_INFINITY,
   };
-}
-
-export function takesWrites({ report, ban, draining }: NodeHealth): boolean {
-  return report?.writable === true && !ban && !draining;
 }
 
 export function assignRoles(previous: Roles, members: readonly NodeDescription[], context: RoleContext): Roles {

@@ -2,6 +2,7 @@ import type { Report } from '../../engines/report.js';
 import { DOWN_RIVAL_WAIT_MS } from '../time-limits.js';
 import { isReinstated } from './deposed.js';
 import { followedToTheEnd, serverKey, streamsFrom } from './lineage.js';
+import { takesWrites } from './node-health.js';
 import type { NodeDescription, RoleContext, Roles } from './roles.js';
 
 export interface Succession {
@@ -13,7 +14,7 @@ export interface Succession {
 /** The promoted replica that takes the place of a primary that is gone. */
 export function findSuccessor(roles: Roles, members: readonly NodeDescription[], context: RoleContext): Succession {
   const open = members.filter((member) => mayBeSuccessor(member, roles, context));
-  const followed = open.find((member) => answers(member) && isSourceOfWriter(member, roles, members));
+  const followed = open.find((member) => takesWrites(member.health) && isSourceOfWriter(member, roles, members));
   if (followed) return { successor: followed, rivals: [] };
   const promoted = open.filter(
     (member) => wasPromotedInTime(member, roles, context) || provesItself(member, roles, context),
@@ -21,7 +22,7 @@ export function findSuccessor(roles: Roles, members: readonly NodeDescription[],
   const standing = promoted.filter((member) => !promoted.some((other) => outlived(other, member)));
   if (new Set(standing.map(({ health }) => health.report?.serverId)).size > 1)
     return { rivals: standing.map(({ name }) => name) };
-  const successor = standing.find(answers);
+  const successor = standing.find(({ health }) => takesWrites(health));
   const ready = successor && members.every((other) => cannotBeRival(other, successor));
   return ready ? { successor, rivals: [] } : { rivals: [] };
 }
@@ -50,11 +51,7 @@ export function followedByFleet(
   const detached = report?.replication === 'none' || report?.replication === 'stopped';
   const { lastWriteAtMs } = context;
   const hasOurWrites = lastWriteAtMs !== undefined && (hasPrimary || lastWriteAtMs > (promotedAtMs ?? lastWriteAtMs));
-  return answers(member) && detached && !isOurs && !hasOurWrites ? member : undefined;
-}
-
-function answers({ health: { report, ban, draining } }: NodeDescription): boolean {
-  return report?.writable === true && !ban && !draining;
+  return takesWrites(member.health) && detached && !isOurs && !hasOurWrites ? member : undefined;
 }
 
 function mayBeSuccessor(member: NodeDescription, roles: Roles, context: RoleContext): boolean {
