@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { version } from '../../package.json';
 import { makeFolder } from '../../tools/servers/host/folders.js';
+import { reservePort } from '../../tools/servers/host/ports.js';
 import { builtPackage } from '../package/built.js';
 import { ROOT, run } from '../package/run.js';
 import { binPath, cli, saved } from './cli.js';
@@ -39,6 +40,12 @@ test.each(['status', 'doctor'])('with no settings %s says so and opens no socket
   const guard = await saved('guard.cjs', NO_SOCKETS);
   const outcome = await cli([command], { NODE_OPTIONS: `--require ${guard}` });
   expect(outcome).toEqual({ code: 2, stdout: '', stderr: expect.stringMatching(/^No settings .* DATABASE_URL/) });
+});
+
+test("libpq's variables count as settings", async () => {
+  const { port, release } = await reservePort();
+  const { code, stdout } = await cli(['doctor'], { PGHOST: '127.0.0.1', PGPORT: String(port) }).finally(release);
+  expect({ code, stdout }).toEqual({ code: 1, stdout: expect.stringContaining(`reached at 127.0.0.1:${port}`) });
 });
 
 test('bad settings are listed, also as JSON', async () => {

@@ -1,5 +1,6 @@
 import { configFromEnv } from '../../config/env/config-from-env.js';
-import { type Env, meaningOf, type Variable, variablesOf } from '../../config/env/variables.js';
+import { describesDatabase } from '../../config/env/other-names.js';
+import { type Env, type Variable, variablesOf } from '../../config/env/variables.js';
 import type { ReplicatedDatabaseOptions } from '../../config/options/options.js';
 import type { Settings } from '../../config/settings.js';
 import type { Invocation } from '../arguments.js';
@@ -38,7 +39,7 @@ async function loadEnvFiles(invocation: Invocation): Promise<void> {
 }
 
 function settingsIn(env: Env, invocation: Invocation): Variable[] {
-  return variablesOf(env, prefixOf(invocation)).filter(({ bareName }) => meaningOf(bareName));
+  return variablesOf(env, prefixOf(invocation)).filter(({ bareName }) => describesDatabase(bareName));
 }
 
 function prefixOf({ prefix }: Invocation): string {
