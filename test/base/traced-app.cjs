@@ -105,6 +105,13 @@ async function main() {
     await undone.catch(({ message }) => message),
     (await db.query("SELECT id FROM items WHERE name = 'undone'", [], { use: 'primary' })).rows,
   ];
+  // No public call makes a step fail at will, as a BEGIN or a replayed SET may.
+  const core = require(`${built}/dist/database/core-registry.js`).coreOf(db);
+  const guarded = { sql: "UPDATE items SET name = 'unguarded' WHERE id = 2", values: undefined };
+  const sendGuarded = (resolve) =>
+    core.scope.frame.held.connection.sendAfter(['SELECT missing FROM items'], guarded, resolve);
+  await request('last', () => db.withConnection(() => new Promise(sendGuarded)));
+  report.unguarded = (await db.query("SELECT id FROM items WHERE name = 'unguarded'", [], { use: 'primary' })).rows;
   await db.close();
   console.log(JSON.stringify(report));
 }

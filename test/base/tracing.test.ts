@@ -41,7 +41,7 @@ describe.each(ENGINES)('on %s', (engine) => {
       }
       const commits = report.works.transactions.filter(({ sql }) => /\bCOMMIT\b/.test(sql));
       expect.soft(commits.map(({ request }) => request).sort((a, b) => a - b)).toEqual(IDS);
-      expect.soft(report.rolledBack).toEqual(['roll back', []]);
+      expect.soft([report.rolledBack, report.unguarded]).toEqual([['roll back', []], []]);
     },
   );
 
