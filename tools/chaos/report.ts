@@ -22,7 +22,6 @@ export function summarize(history: History, verdict: Verdict): Figures {
   const timeline = new Timeline(history);
   const count = <T>(items: T[], counts: (item: T) => unknown) => items.filter(counts).length;
   const onReplica = ({ node, startMs, endMs = startMs }: Read) => node && !timeline.wasPrimary(node, startMs, endMs);
-  const longestMs = [...reads, ...writes].reduce((most, { startMs, endMs = 0 }) => Math.max(most, endMs - startMs), 0);
   const rows = (labels: Record<string, string>, value: (key: string) => number) =>
     Object.fromEntries(Object.entries(labels).map(([key, label]) => [label, value(key)]));
   return {
@@ -40,7 +39,6 @@ export function summarize(history: History, verdict: Verdict): Figures {
         'Lost answers to `COMMIT` settled as committed': count(history.settledCommits, (each) => each === 'committed'),
         '… and as not committed': count(history.settledCommits, (each) => each === 'not-committed'),
       }),
-      'Longest call, in ms': Math.round(longestMs),
     },
     violations: rows(RULES, (key) => count(verdict.violations, ({ rule }) => rule === key)),
     allowed: rows(ALLOWANCES, (key) => verdict.allowed[key as Allowance] ?? 0),
