@@ -8,8 +8,8 @@ import { ConnectFailure } from '../engines/open-connection.js';
 import { ConnectBackoff } from './connect-backoff.js';
 import type { Borrower, Poolable } from './lease.js';
 import { type Slot, SlotLease } from './slot.js';
+import { MAX_SWEEP_INTERVAL_MS } from './time-limits.js';
 
-const MAX_SWEEP_INTERVAL_MS = 1000;
 const LIFETIME_JITTER = 0.2;
 
 export interface PoolCounts {

@@ -16,3 +16,13 @@ export const PIPELINE_TICK_MS = 10;
 export const MAX_BACKLOG_MS = 2;
 /** How long reads are held back to share a system call, while the server has other work. */
 export const MAX_BATCH_HOLD_MS = 1;
+
+/** Doubles from here. The first failure costs no pause, as it may have been a single one. */
+export const FIRST_CONNECT_PAUSE_MS = 25;
+/** The longest that callers are kept from connecting after the cause has gone. */
+export const MAX_CONNECT_PAUSE_MS = 1000;
+/** With no connect tried for this long, nothing is known any more. */
+export const FORGET_CONNECT_FAILURE_MS = 60_000;
+
+/** How late an idle or aged connection may be closed. A sweep keeps the clock off the path of a query. */
+export const MAX_SWEEP_INTERVAL_MS = 1000;

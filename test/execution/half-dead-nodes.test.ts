@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { ENGINES, waitFor } from '../../tools/servers/index.js';
-import { failureOf, recordEvents, shares, sqlFor, statusOf, whoAnswers } from '../support/traffic.js';
+import { failureOf, recordEvents, shares, sqlFor, startReaders, statusOf, whoAnswers } from '../support/traffic.js';
 import { useCluster } from '../support/use-cluster.js';
 
 describe.each(ENGINES)('half-dead nodes on %s', (engine) => {
@@ -65,6 +65,18 @@ describe.each(ENGINES)('half-dead nodes on %s', (engine) => {
     const unblock = await block(db, 'replica1', 1);
     expect((await failureOf(whoAnswers(db, cluster))).code).toBe('POOL_FULL');
     await unblock();
+  });
+
+  it('lets a write have its turn on the last connection, while steady reads share it and connects fail', async () => {
+    const { cluster } = fixture;
+    const db = await open({ replication: { write: cluster.primary.node } });
+    await shares(db, cluster, 20);
+    cluster.primary.hop.refuseNew();
+    const readers = startReaders(db, cluster, 16);
+    await waitFor(readers.served('primary', 500));
+    for (let write = 0; write < 3; write++) await db.query('DELETE FROM notes WHERE id = 0');
+    await readers.stop();
+    expect(readers.errors).toEqual([]);
   });
 
   it('moves a read off a black-holed connection, and leaves a slow read beside it alone', async () => {

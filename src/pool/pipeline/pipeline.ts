@@ -150,6 +150,9 @@ export class Pipeline {
       if (pipelined.depth === 0) this.#endConnection(pipelined);
       else pipelined.unblock();
     }
+    // While connects fail the pool is smaller than its size, and steady reads would keep all of it from other work.
+    const hasAll = this.#pool.waiting > 0 && this.#pool.counts().total <= this.#connections.length;
+    if (hasAll) this.#connections.at(-1)?.drain();
     this.#reissueStranded();
     if (this.#connections.length === 0) this.#stopTicker();
   }

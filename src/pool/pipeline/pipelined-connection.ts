@@ -107,6 +107,11 @@ export class PipelinedConnection {
     if (sent.prepared) this.#preparedInFlight++;
   }
 
+  /** It takes no more reads. */
+  drain(): void {
+    this.#closing = true;
+  }
+
   /** Frees the reads behind a slow one, and stops that one too if nobody waits for it. */
   unblock(): void {
     this.#closing = true;
