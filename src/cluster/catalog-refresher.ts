@@ -11,21 +11,17 @@ import { hasUnknownNames } from '../routing/catalog-use.js';
 import type { Plan, PlanCache } from '../routing/plan-cache.js';
 import type { Cluster } from './cluster.js';
 import type { Node } from './node/node.js';
+import {
+  CATALOG_CANCEL_TIMEOUT_MS,
+  CATALOG_CHECK_INTERVAL_MS,
+  CATALOG_FIRST_BACKOFF_MS,
+  CATALOG_GATHER_MS,
+  CATALOG_MAX_WAIT_MS,
+  CATALOG_SCAN_TIMEOUT_MS,
+} from './time-limits.js';
 
-/** How long DDL of another process goes unnoticed, if it only replaces what is known. */
-const CHECK_INTERVAL_MS = 60_000;
-/** After a check that failed or found nothing of an unknown name. It doubles up to the interval. */
-const FIRST_BACKOFF_MS = 1000;
-/** Lets one check serve all the statements of a burst. */
-const GATHER_MS = 250;
 /** Checks that no caller waits for rest this many times as long as they took, so that a migration is not slowed. */
 const REST_FACTOR = 4;
-/** A caller is then routed by the last good catalog: the replicas' read-only guard still catches writes. */
-const MAX_WAIT_MS = 2000;
-/** Far beyond what any catalog takes, as a scan that is given up must start again. */
-const SCAN_TIMEOUT_MS = 60_000;
-/** `close` waits for the cancel, so it must not hang on a silent server. */
-const CANCEL_TIMEOUT_MS = 500;
 
 const HALTED = new Error('The catalog is no longer needed');
 
@@ -34,7 +30,7 @@ interface Check {
   /** It sees the DDL up to this number. */
   readonly covers: number;
   readonly controller: AbortController;
-  /** These three end within `MAX_WAIT_MS`. */
+  /** These three end within `CATALOG_MAX_WAIT_MS`. */
   readonly relationsRead: Promise<void>;
   readonly routinesRead: Promise<void>;
   readonly settled: Promise<void>;
@@ -58,7 +54,7 @@ export class CatalogRefresher {
   #timer: NodeJS.Timeout | undefined;
   #dueAtMs = Number.POSITIVE_INFINITY;
   #restsUntilMs = 0;
-  #backoffMs = FIRST_BACKOFF_MS;
+  #backoffMs = CATALOG_FIRST_BACKOFF_MS;
   #state: 'new' | 'running' | 'paused' | 'stopped' = 'new';
   #failing = false;
 
@@ -69,7 +65,7 @@ export class CatalogRefresher {
     this.#logger = logger;
     const source = dialect === 'postgres' ? POSTGRES_CATALOG : MYSQL_CATALOG;
     this.#reader = new CatalogReader(dialect, source, settings.replicaFunctions);
-    plans.onUnknownName = (isNew): void => this.#checkIn(isNew && !this.#failing ? GATHER_MS : this.#backoffMs);
+    plans.onUnknownName = (isNew): void => this.#checkIn(isNew && !this.#failing ? CATALOG_GATHER_MS : this.#backoffMs);
   }
 
   /** Undefined if the statement can be routed now. `caller` is an identity: a session, or the instance outside any. */
@@ -88,7 +84,7 @@ export class CatalogRefresher {
   invalidate(callers: Iterable<object>): void {
     this.#changes++;
     for (const caller of callers) this.#changeOfCaller.set(caller, this.#changes);
-    this.#checkIn(GATHER_MS);
+    this.#checkIn(CATALOG_GATHER_MS);
   }
 
   /** The first check. Resolves when statements can be routed, and never rejects. */
@@ -155,7 +151,7 @@ export class CatalogRefresher {
     const { writers, primaryReaders, replicas } = this.#cluster.view;
     const node = writers[0] ?? primaryReaders[0] ?? [...replicas.values()].flat()[0];
     if (node) this.#check = outsideScopes(() => this.#startOn(node));
-    else this.#checkIn(FIRST_BACKOFF_MS);
+    else this.#checkIn(CATALOG_FIRST_BACKOFF_MS);
     return this.#check;
   }
 
@@ -168,7 +164,7 @@ export class CatalogRefresher {
       relationsRead: relations.reach,
       routinesRead: routines.reach,
     });
-    const settled = withDeadline(ended, MAX_WAIT_MS, ignore);
+    const settled = withDeadline(ended, CATALOG_MAX_WAIT_MS, ignore);
     const routinesRead = Promise.race([routines.reached, settled]);
     const relationsRead = Promise.race([relations.reached, routinesRead]);
     return { covers, controller, relationsRead, routinesRead, settled, ended };
@@ -179,8 +175,8 @@ export class CatalogRefresher {
     const startedAtMs = nowMs();
     const before = plans.catalog;
     const sought = plans.takeSoughtNames();
-    const cancelTimer = startAwakeTimer(SCAN_TIMEOUT_MS, () =>
-      controller.abort(new Error(`The catalog was not read within ${SCAN_TIMEOUT_MS} ms`)),
+    const cancelTimer = startAwakeTimer(CATALOG_SCAN_TIMEOUT_MS, () =>
+      controller.abort(new Error(`The catalog was not read within ${CATALOG_SCAN_TIMEOUT_MS} ms`)),
     );
     try {
       await this.#scan(node, controller.signal, listener);
@@ -197,10 +193,10 @@ export class CatalogRefresher {
 
   #planNext(tookMs: number, foundNews: boolean): void {
     const askedForInMs = this.#dueAtMs - nowMs();
-    this.#backoffMs = foundNews ? FIRST_BACKOFF_MS : Math.min(2 * this.#backoffMs, CHECK_INTERVAL_MS);
-    this.#restsUntilMs = nowMs() + Math.min(REST_FACTOR * tookMs, CHECK_INTERVAL_MS);
+    this.#backoffMs = foundNews ? CATALOG_FIRST_BACKOFF_MS : Math.min(2 * this.#backoffMs, CATALOG_CHECK_INTERVAL_MS);
+    this.#restsUntilMs = nowMs() + Math.min(REST_FACTOR * tookMs, CATALOG_CHECK_INTERVAL_MS);
     this.#clearTimer();
-    this.#checkIn(Math.max(0, Math.min(askedForInMs, this.#failing ? this.#backoffMs : CHECK_INTERVAL_MS)));
+    this.#checkIn(Math.max(0, Math.min(askedForInMs, this.#failing ? this.#backoffMs : CATALOG_CHECK_INTERVAL_MS)));
   }
 
   async #scan(node: Node, signal: AbortSignal, listener: CatalogListener): Promise<void> {
@@ -208,7 +204,7 @@ export class CatalogRefresher {
     let abandoned: Promise<void> | undefined;
     // A server does not notice a closed socket while it works.
     const abandon = (): void => {
-      const cancelled = connection.cancel(AbortSignal.timeout(CANCEL_TIMEOUT_MS));
+      const cancelled = connection.cancel(AbortSignal.timeout(CATALOG_CANCEL_TIMEOUT_MS));
       abandoned = cancelled.then(() => connection.destroy(signal.reason));
     };
     signal.addEventListener('abort', abandon);

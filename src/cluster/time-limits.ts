@@ -37,3 +37,16 @@ export const DEFAULT_IDLE_AFTER_MS = 60_000;
 export const DISCOVER_TIMEOUT_MS = 10_000;
 /** How often a node that is being removed is checked for work, whose end notifies nobody. */
 export const DRAIN_POLL_MS = 20;
+
+/** How long DDL of another process goes unnoticed, if it only replaces what is known. */
+export const CATALOG_CHECK_INTERVAL_MS = 60_000;
+/** After a check that failed or found nothing of an unknown name. It doubles up to the interval. */
+export const CATALOG_FIRST_BACKOFF_MS = 1000;
+/** Lets one check serve all the statements of a burst. */
+export const CATALOG_GATHER_MS = 250;
+/** A caller is then routed by the last good catalog: the replicas' read-only guard still catches writes. */
+export const CATALOG_MAX_WAIT_MS = 2000;
+/** Far beyond what any catalog takes, as a scan that is given up must start again. */
+export const CATALOG_SCAN_TIMEOUT_MS = 60_000;
+/** `close` waits for the cancel, so it must not hang on a silent server. */
+export const CATALOG_CANCEL_TIMEOUT_MS = 500;
