@@ -44,7 +44,8 @@ export class Recovery {
   alternatives(call: Call, history: RetryHistory): readonly Node[] {
     if (!this.mayRetry(history)) return NO_NODES;
     const decision = this.#selector.pick(call, history, true);
-    if ('wait' in decision || decision.unproven) return NO_NODES;
+    // A short silence of the primary is no reason to risk a stale answer.
+    if ('wait' in decision || (decision.unproven && !history.last.node.health.ban)) return NO_NODES;
     return decision.candidates.filter((node) => !node.health.suspect && isUntried(node, call, history));
   }
 

@@ -37,9 +37,7 @@ export class Watchdog {
     const attempts = this.#attempts.toArray();
     const queued: Attempt[] = [];
     for (const attempt of attempts) {
-      const { health } = attempt.node;
-      if (health.suspect || (health.ban && !health.ban.manual && health.passes === 0))
-        this.#leaveSilentNode(attempt, atMs);
+      if (attempt.node.health.suspect) this.#leaveSilentNode(attempt, atMs);
       else if (attempt.node.servers.several && isOnSilentServer(attempt)) this.#leaveSilentServer(attempt);
       else if (attempt.waitsForRoom && !attempt.call.writable) queued.push(attempt);
     }

@@ -107,6 +107,18 @@ describe.each(ENGINES)('half-dead nodes on %s', (engine) => {
     expect((await read).rows[0].node).toBe('replica1');
   });
 
+  it('takes a read outside any session off a primary that stays silent, though no replica has its write', async () => {
+    const { cluster } = fixture;
+    const db = await open({ health: { timeoutMs: 500, abandonAfterMs: 600_000 } });
+    const events = recordEvents(db);
+    await Promise.all(cluster.replicas.map((replica) => replica.pauseReplay()));
+    await db.query("INSERT INTO notes VALUES (1, '')");
+    expect(await whoAnswers(db, cluster)).toBe('primary');
+    cluster.primary.hop.freeze();
+    expect(await whoAnswers(db, cluster)).toMatch(/replica/);
+    expect([events('node:down').length, events('read:unproven').length]).toEqual([1, 1]);
+  });
+
   it('gives a far slower replica almost nothing, and its share back', async () => {
     const { cluster } = fixture;
     const [slow] = cluster.replicas;
