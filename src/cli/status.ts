@@ -7,11 +7,10 @@ import type { Core } from '../database/core.js';
 import type { ShardedStatus } from '../database/shards/options.js';
 import { WRITE_POOL } from '../routing/pool-names.js';
 import type { Invocation } from './arguments.js';
-import { examine } from './doctor/examine.js';
-import { OBSERVATION_MS, survey } from './survey.js';
+import { survey } from './survey.js';
 import { type Cell, formatTable, print, printJson, redraw, warn } from './terminal.js';
+import { REFRESH_MS } from './time-limits.js';
 
-const REFRESH_MS = 1000;
 const HEADINGS: readonly string[] = ['NODE', 'ROLE', 'POOL', 'STATE', 'LAG', 'LATENCY', 'NOTE'];
 
 /** A node at one moment. `note` is what is wrong with it, beyond its state. */
@@ -23,7 +22,7 @@ interface StatusRow {
 
 export function status(deployment: readonly Settings[], { json }: Invocation): Promise<boolean> {
   return survey(deployment, async (cores) => {
-    const lines = await readLines(cores);
+    const lines = readLines(cores);
     const healthy = lines.every(isHealthy);
     if (json) printJson(toStatus(lines));
     else print(toTable(lines));
@@ -38,7 +37,7 @@ export function watchStatus(deployment: readonly Settings[], { json }: Invocatio
     const stopping = new AbortController();
     for (const name of ['SIGINT', 'SIGTERM']) process.once(name, () => stopping.abort());
     for (;;) {
-      const lines = await readLines(cores);
+      const lines = readLines(cores);
       if (json) printJson(toStatus(lines), true);
       else redraw(`${new Date().toISOString()}\n${toTable(lines)}`);
       await sleep(REFRESH_MS, undefined, { signal: stopping.signal }).catch(ignore);
@@ -47,23 +46,21 @@ export function watchStatus(deployment: readonly Settings[], { json }: Invocatio
   });
 }
 
-function readLines(cores: readonly Core[]): Promise<StatusRow[]> {
-  const readLine = async (node: Node, core: Core): Promise<StatusRow> => {
+function readLines(cores: readonly Core[]): StatusRow[] {
+  const readLine = (node: Node, core: Core): StatusRow => {
     const status = { ...describeNode(node), shard: core.settings.shard };
-    return { status, answers: node.health.passes > 0, note: status.error ?? (await noteOn(node, core)) };
+    return { status, answers: node.health.passes > 0, note: status.error ?? noteOn(node) };
   };
-  return Promise.all(cores.flatMap((core) => core.cluster.nodes.map((node) => readLine(node, core))));
+  return cores.flatMap((core) => core.cluster.nodes.map((node) => readLine(node, core)));
 }
 
-async function noteOn(node: Node, core: Core): Promise<string | undefined> {
-  const { report, suspect, lagMs = 0 } = node.health;
+function noteOn(node: Node): string | undefined {
+  const { report, suspect } = node.health;
   if (!report || suspect) return 'no answer';
   if (node.isPrimary) return report.writable ? undefined : 'read-only';
-  if (report.replication === 'none' && !node.twinOfPrimary && node.pool !== WRITE_POOL) return 'follows no primary';
-  if (report.replication === 'stalled' || report.replication === 'stopped') return 'replication has stopped';
-  // To a probe, a paused PostgreSQL standby is streaming.
-  const examined = lagMs >= OBSERVATION_MS ? await examine(node, core) : undefined;
-  return examined && 'facts' in examined && examined.facts.replayPaused ? 'replay is paused' : undefined;
+  if (report.replication === 'none' && !report.feed && !node.twinOfPrimary && node.pool !== WRITE_POOL)
+    return 'follows no primary';
+  return report.replication === 'stalled' || report.replication === 'stopped' ? 'replication has stopped' : undefined;
 }
 
 function isHealthy({ status, note }: StatusRow): boolean {

@@ -3,12 +3,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { nowMs } from '../base/clock.js';
 import { ignore } from '../base/deadlines.js';
 import type { Logger } from '../base/logger.js';
+import type { Node } from '../cluster/node/node.js';
 import type { Settings } from '../config/settings.js';
 import { Core } from '../database/core.js';
-
-/** Lag is measured from the first probe on, so a replica that is behind is watched for this long. */
-export const OBSERVATION_MS = 1000;
-const PAUSE_MS = 50;
+import { reaches } from '../engines/position.js';
+import { OBSERVATION_MS, OBSERVATION_PAUSE_MS } from './time-limits.js';
 
 /** Unlike the level `silent`, it does not turn warnings into process warnings. The commands say those things themselves. */
 const MUTED: Logger = { debug: ignore, info: ignore, warn: ignore, error: ignore };
@@ -36,11 +35,15 @@ async function measureLag({ cluster }: Core): Promise<void> {
     await Promise.all(nodes.map((node) => cluster.monitor(node).probe()));
   };
   await probe(true);
+  const shipped = cluster.nodes.find(({ isPrimary }) => isPrimary)?.health.report?.shipped;
+  // For its first second, a MySQL replica that is behind says that it is not.
+  const mayLag = ({ isPrimary, health: { lagMs, report } }: Node): boolean =>
+    Boolean(lagMs || (!isPrimary && shipped && report?.applied && !reaches(report.applied, shipped)));
   const endAtMs = nowMs() + OBSERVATION_MS;
   for (;;) {
     const isLast = nowMs() > endAtMs;
     await probe(false);
-    if (isLast || cluster.nodes.every(({ health }) => !health.lagMs)) return;
-    await sleep(PAUSE_MS);
+    if (isLast || !cluster.nodes.some(mayLag)) return;
+    await sleep(OBSERVATION_PAUSE_MS);
   }
 }

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { ADMIN, DATABASE } from '../../tools/servers/accounts.js';
 import { type Cluster, startCluster, waitFor } from '../../tools/servers/index.js';
-import { advised } from '../cli/cli.js';
+import { advised, cliInProcess, saved } from '../cli/cli.js';
 import { failureOf } from '../support/traffic.js';
 import { connect, doctor, PATIENT, readOwnWrites, write, writerOf } from './workload.js';
 
@@ -37,9 +37,11 @@ test('a logical subscriber takes reads, and own writes are seen', async () => {
   await readOwnWrites(db, publisher);
 });
 
-test('doctor accepts it, and mends a subscription that is disabled', async () => {
+test('status and doctor accept it, and doctor mends a subscription that is disabled', async () => {
   const accepted = { healthy: true, found: ['subscriber positions-unavailable'] };
   expect(await doctor(config())).toMatchObject(accepted);
+  const status = await cliInProcess(['status', '-c', await saved('db.json', JSON.stringify(config()))]);
+  expect(status).toMatchObject({ code: 0, stderr: '' });
   await subscriber.primary.admin('ALTER SUBSCRIPTION feed DISABLE');
   const { findings } = await doctor(config());
   expect(findings[0]).toMatchObject({ node: 'subscriber', code: 'replica-stopped', severity: 'error' });

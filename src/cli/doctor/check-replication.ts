@@ -1,6 +1,6 @@
 import { merge, type Position, reaches } from '../../engines/position.js';
 import { WRITE_POOL } from '../../routing/pool-names.js';
-import { OBSERVATION_MS } from '../survey.js';
+import { OBSERVATION_MS } from '../time-limits.js';
 import type { Examined } from './examine.js';
 import type { Fault } from './finding.js';
 

@@ -25,11 +25,6 @@ export interface Examined {
   readonly commitLogProblem: string | undefined;
 }
 
-/** The first server that answers at the node's address. */
-export function examine(node: Node, core: Core): Promise<Examined | Fault> {
-  return onConnection(node, core, (connection) => question(connection, node, core));
-}
-
 /** Every server that new connections to the node's address reach, and then the failure that ended the search. */
 export async function examineAddress(node: Node, core: Core): Promise<(Examined | Fault)[]> {
   const seen = new Set<string>();

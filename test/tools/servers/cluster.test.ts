@@ -54,6 +54,16 @@ describe.each(ENGINES)('a %s cluster', (engine) => {
     );
   });
 
+  test('an admin call leaves nothing to the next, and outlives its session', async () => {
+    const id = engine === 'mysql' ? 'CONNECTION_ID()' : 'pg_backend_pid()';
+    await primary.admin("CREATE TEMPORARY TABLE leftover (a int); BEGIN; INSERT INTO notes VALUES (100, 'open')");
+    expect(await has(primary, 100)).toBe(false);
+    await primary.admin('CREATE TEMPORARY TABLE leftover (a int)');
+    await expect(primary.admin('SELECT a FROM leftover')).rejects.toThrow(/leftover/);
+    await primary.admin(engine === 'mysql' ? `KILL ${id}` : `SELECT pg_terminate_backend(${id})`).catch(() => {});
+    expect(await has(primary, 100)).toBe(false);
+  });
+
   test('checks the password, and serves a unix socket and verified TLS', async () => {
     await expect(asApp(primary, 'SELECT 1', { password: 'wrong' })).rejects.toThrow(/password/);
     const { socketPath, directPort } = primary;
