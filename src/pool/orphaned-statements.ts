@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { outsideScopes } from '../base/async-context.js';
 import { nowMs } from '../base/clock.js';
@@ -53,6 +54,7 @@ export class OrphanedStatements {
   }
 
   async #cancel(connections: readonly Connection[], signal: AbortSignal): Promise<void> {
+    setMaxListeners(0, signal);
     const cancel = async (connection: Connection): Promise<void> => {
       if (await connection.cancel(signal)) this.#orphanedAtMs.delete(connection);
     };
