@@ -1,4 +1,4 @@
-import { nowMs } from '../../base/clock.js';
+import { awakeMs, nowMs } from '../../base/clock.js';
 import { startAwakeTimer } from '../../base/deadlines.js';
 import { toError } from '../../base/errors.js';
 import type { HealthSettings } from '../../config/settings.js';
@@ -19,7 +19,6 @@ import type { Answer, ProbeConnection } from './probe-connection.js';
 
 /** An answer may take twice the usual time, and a new connection as long again until its greeting. */
 const PROBE_ROUND_TRIPS = 2;
-const STALL_TICKS = 4;
 
 /** `on` is undefined for an answer over a pooled connection. `full`: the server has no connection to spare. */
 export type ProbeOutcome =
@@ -197,17 +196,19 @@ export class Probe {
       .then(() => this.wake());
   }
 
-  /** Until something happens, or for one tick. A stall of this process counts as a few ticks. */
+  /** Until something happens, or for one tick. */
   async #wait(): Promise<void> {
     const sinceMs = nowMs();
+    let sinceAwakeMs = 0;
     await new Promise<void>((resolve) => {
       const cancel = startAwakeTimer(PROBE_TICK_MS, resolve);
+      sinceAwakeMs = awakeMs();
       this.#wake = (): void => {
         cancel();
         resolve();
       };
     });
-    if (!this.#outcome) this.#listen(sinceMs, Math.min(nowMs() - sinceMs, STALL_TICKS * PROBE_TICK_MS));
+    if (!this.#outcome) this.#listen(sinceMs, awakeMs() - sinceAwakeMs);
   }
 
   #listen(sinceMs: number, elapsedMs: number): void {
