@@ -1,11 +1,11 @@
 import { cp } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { waitFor } from '../../tools/servers/index.js';
 import { envOf } from '../cli/cli.js';
 import { builtPackage } from '../package/built.js';
 import { ROOT, start } from '../package/run.js';
 import { useCluster } from '../support/use-cluster.js';
-import { waitFor } from '../support/wait-for.js';
 
 const fixture = useCluster('postgres');
 

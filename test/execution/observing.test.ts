@@ -5,10 +5,9 @@ import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@
 import pino from 'pino';
 import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import '../../examples/tracing.js';
-import { ENGINES } from '../../tools/servers/index.js';
+import { ENGINES, waitFor } from '../../tools/servers/index.js';
 import { failureOf, nextId, sqlFor } from '../support/traffic.js';
 import { useCluster } from '../support/use-cluster.js';
-import { waitFor } from '../support/wait-for.js';
 
 const exporter = new InMemorySpanExporter();
 new NodeTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] }).register();

@@ -2,10 +2,9 @@ import { Registry, register } from 'prom-client';
 import { ShardedDatabase } from 'replicated-db';
 import { registerMetrics } from 'replicated-db/prometheus';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { ENGINES } from '../../../tools/servers/index.js';
+import { ENGINES, waitFor } from '../../../tools/servers/index.js';
 import { failureOf, nextId, sqlFor, statusOf } from '../../support/traffic.js';
 import { useCluster } from '../../support/use-cluster.js';
-import { waitFor } from '../../support/wait-for.js';
 
 /** The sum of the scraped series that have these labels; undefined if there is none. */
 async function scraped(registry: Registry, name: string, labels: Record<string, string> = {}) {

@@ -1,1 +1,0 @@
-export { waitFor } from '../../tools/servers/index.js';
