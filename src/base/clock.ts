@@ -31,22 +31,18 @@ export function awakeMs(atMs: number = nowMs()): number {
 }
 
 export function holdAwakeClock(): void {
-  holders++;
-  if (ticker) return;
+  if (holders++ > 0) return;
   tick();
   ticker = outsideScopes(() => setInterval(tick, TICK_MS).unref());
 }
 
 /** Once for each hold. */
 export function releaseAwakeClock(): void {
-  holders--;
+  if (--holders === 0) clearInterval(ticker);
 }
 
 function tick(): void {
   const atMs = nowMs();
   awakeAtTickMs = awakeMs(atMs);
   tickedAtMs = atMs;
-  if (holders > 0) return;
-  clearInterval(ticker);
-  ticker = undefined;
 }

@@ -50,3 +50,6 @@ export const CATALOG_MAX_WAIT_MS = 2000;
 export const CATALOG_SCAN_TIMEOUT_MS = 60_000;
 /** `close` waits for the cancel, so it must not hang on a silent server. */
 export const CATALOG_CANCEL_TIMEOUT_MS = 500;
+
+/** For a replica that had stopped before it was first seen. Past the default `maxLagMs`, and within a generous one. */
+export const PRESUMED_LAG_MS = 60_000;

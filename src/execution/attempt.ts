@@ -59,6 +59,8 @@ export class Attempt implements Borrower<Connection>, PipelinedRead {
   readonly exchange: Exchange;
   /** Its time tells of the statement and the node, and of nothing else. */
   readonly timed: boolean;
+  /** A statement that has waited is sent by whoever freed its connection, yet belongs to its own caller's trace. */
+  readonly caller: CallerContext = captureCaller();
   /** The statement may have reached the server. */
   sent = false;
   sentAtAwakeMs = 0;
@@ -77,8 +79,6 @@ export class Attempt implements Borrower<Connection>, PipelinedRead {
   readonly #purpose: Purpose;
   /** The caller wants the connection, and nothing sent on it yet. */
   readonly #sendsNothing: boolean;
-  /** A statement that has waited is sent by whoever freed its connection, yet belongs to its own caller's trace. */
-  readonly #caller: CallerContext = captureCaller();
   #sentAtMs = 0;
   #queued: QueueEntry<Borrower<Connection>> | undefined;
   #resolve!: (attempt: Attempt) => void;
@@ -155,7 +155,7 @@ export class Attempt implements Borrower<Connection>, PipelinedRead {
   grant(lease: Lease<Connection>): void {
     this.node.load.grantedAtAwakeMs = awakeMs();
     this.node.load.stuckSinceAwakeMs = undefined;
-    this.#caller.runInAsyncScope(this.#prepare, this, this.#connections.own(lease));
+    this.caller.runInAsyncScope(this.#prepare, this, this.#connections.own(lease));
   }
 
   refuse(error: Error): void {
@@ -175,7 +175,7 @@ export class Attempt implements Borrower<Connection>, PipelinedRead {
   }
 
   sendOn(connection: Connection, done: Done, mayPrepare: boolean): boolean {
-    return this.#caller.runInAsyncScope(this.#send, this, connection, done, mayPrepare);
+    return this.caller.runInAsyncScope(this.#send, this, connection, done, mayPrepare);
   }
 
   onAnswer(connection: Connection, error: Error | undefined, answer: unknown, atMs: number): void {

@@ -56,6 +56,7 @@ export class Recovery {
     const failure = attempt.failure as Failure;
     const { kind, error } = failure;
     const history = afterFailure(call.history, failure);
+    const failedBefore = call.history?.tried.get(node) === 'failed';
     cluster.reportFailure(node, attempt.generation, kind, error, sent);
     const action = await this.#chooseAction(attempt, history);
     // Even a write that failed may have changed something: several statements, a procedure, a table without rollback.
@@ -79,7 +80,8 @@ export class Recovery {
     if (action === 'find-primary') await this.#findPrimary(call, history);
     else if (action === 'on-primary') reroute(call, kind === 'read-only');
     else if (action === 'on-current-node') await this.#requireCurrentNode(call, history);
-    else if (attempt.onPrimary && history.tried.get(node) === 'failed') await this.#awaitNews(call, node);
+    else if ((attempt.onPrimary || failedBefore) && history.tried.get(node) === 'failed')
+      await this.#awaitNews(call, node);
   }
 
   #maxAttempts(): number {
@@ -161,7 +163,7 @@ export class Recovery {
     if (wasCurrent && peers.every((peer) => peer === node)) throw error;
   }
 
-  /** Trying the same primary again at once would use up the call's attempts before a failover could be seen. */
+  /** Trying the same node again at once would use up the call's attempts before a failover could be seen. */
   async #awaitNews(call: Call, node: Node): Promise<void> {
     const { cluster } = this.#services;
     await call.waitFor(Promise.race([cluster.monitor(node).probe(), cluster.changes.next(RETRY_PROBE_MS)]));

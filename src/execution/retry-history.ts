@@ -4,7 +4,7 @@ import { type AttemptFailure, isDeath } from '../routing/retry-rule.js';
 /**
  * - `passed-over`: nothing speaks against the node, but another may suit this call better.
  * - `failed`: its connection failed; it is tried again only as a last resort.
- * - `ruled-out`: never again.
+ * - `ruled-out`: its server has refused the call, and would again.
  */
 export type TriedAs = 'passed-over' | 'failed' | 'ruled-out';
 
@@ -44,8 +44,7 @@ const PASSING: readonly AttemptFailure[] = [
 export function afterFailure(history: RetryHistory | undefined, failure: Failure): RetryHistory {
   const { node, kind, error, charged } = failure;
   const passThrough = SERVERS_WORD.includes(kind);
-  const failedBefore = !node.isPrimary && history?.tried.get(node) === 'failed';
-  const triedAs = PASSING.includes(kind) ? 'passed-over' : passThrough || failedBefore ? 'ruled-out' : 'failed';
+  const triedAs = PASSING.includes(kind) ? 'passed-over' : passThrough ? 'ruled-out' : 'failed';
   return {
     failures: [...(history?.failures ?? []), failure],
     last: failure,

@@ -31,6 +31,7 @@ export class OrphanedStatements {
   /** Makes one last try. */
   async close(): Promise<void> {
     this.#closed.abort();
+    if (this.#orphanedAtMs.size === 0) return;
     await this.#cancel([...this.#orphanedAtMs.keys()], AbortSignal.timeout(CLOSING_CANCEL_MS));
   }
 

@@ -192,6 +192,9 @@ describe.each(ENGINES)('%s', (engine) => {
       await delay(600);
       try {
         await write();
+        // MariaDB counts in whole seconds, and until the first is over says that it is not behind.
+        if (engine === 'mysql')
+          await waitFor(async () => (await replica.admin('SHOW SLAVE STATUS'))[0].Seconds_Behind_Master > 0);
         const behind = { node: 'replica1', code: 'replica-behind' };
         expect(await doctor({ pools: { read: { maxLagMs: 500_000 } } })).toMatchObject({
           healthy: true,

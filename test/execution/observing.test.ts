@@ -145,10 +145,12 @@ describe.each(ENGINES)('%s', (engine) => {
     test('tags repeated reads, transactions and streams, and only when asked', async () => {
       const db = await open({ sqlComments: true });
       const plain = `SELECT ${engine === 'postgres' ? ownText : 'info'} AS seen ${engine === 'postgres' ? '' : "FROM information_schema.processlist WHERE info LIKE '%AS seen%'"}`;
+      // A view of a server's own activity goes to the primary unless a replica is asked for.
+      const onReplica = { use: 'replica' };
       for (let turn = 0; turn < 5; turn++)
-        expect(tagOf((await db.query(plain)).rows[0].seen)).toEqual(['replica1', 'replica']);
+        expect(tagOf((await db.query(plain, [], onReplica)).rows[0].seen)).toEqual(['replica1', 'replica']);
       expect(tagOf((await db.transaction((tx) => tx.query(plain))).rows[0].seen)).toEqual(['primary', 'primary']);
-      expect(await drain(db.stream(plain))).toEqual([
+      expect(await drain(db.stream(plain, [], onReplica))).toEqual([
         { seen: `${plain.trimEnd()}\n/*node='replica1',role='replica'*/` },
       ]);
       expect((await (await open()).query(plain)).rows[0].seen).not.toContain('/*');

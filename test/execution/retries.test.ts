@@ -147,7 +147,7 @@ describe.each(ENGINES)('the retries of a read on %s', (engine) => {
     expect(await shares(db, cluster, 4)).toEqual({ replica1: 2, replica2: 2 });
     for (const text of [...texts, ...texts]) expect(await ask(text)).toBe('primary');
     await cluster.heal();
-    for (const text of texts) expect(await ask(text)).toMatch(/replica/);
+    for (const text of texts) await waitFor(async () => (await ask(text)).startsWith('replica'));
   });
 
   it('keeps plain mistakes off the primary, and an error with its pool if that has no fallback', async () => {

@@ -30,7 +30,11 @@ describe.each(ENGINES)('sessions with an id on %s', (engine) => {
   }
 
   it('works from the first query of a server, and in sticky mode', async () => {
-    const sticky = { consistency: { mode: 'sticky', stickyMs: 60_000 } } as const;
+    // A new server cannot tell for how long a MariaDB replica has been stopped.
+    const sticky = {
+      consistency: { mode: 'sticky', stickyMs: 60_000 },
+      pools: { read: { maxLagMs: 600_000 } },
+    } as const;
     await pause();
     const writer = fleet.open(sticky);
     const find = await writeAs(writer, 'ann');

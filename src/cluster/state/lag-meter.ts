@@ -1,5 +1,6 @@
 import { comparable, merge, type Position, reaches } from '../../engines/position.js';
 import type { Report } from '../../engines/report.js';
+import { PRESUMED_LAG_MS } from '../time-limits.js';
 
 const MAX_SAMPLES = 512;
 
@@ -21,7 +22,9 @@ export function isHalted({ replication, feed }: Report): boolean {
 
 /** It returns at half the limit, so that a replica that hovers there does not flap. */
 export function isLagging(lag: Lag | undefined, maxLagMs: number, wasLagging: boolean): boolean {
-  return lag !== undefined && (lag.unbounded ? Number.MAX_VALUE : lag.lagMs) > (wasLagging ? maxLagMs / 2 : maxLagMs);
+  return (
+    lag !== undefined && lag.lagMs + (lag.unbounded ? PRESUMED_LAG_MS : 0) > (wasLagging ? maxLagMs / 2 : maxLagMs)
+  );
 }
 
 /**

@@ -174,16 +174,22 @@ export class NodeSelector {
     return !required && (consistency ?? this.#settings.consistency.mode) !== 'eventual' && tracker.sticky;
   }
 
-  /** Better than failing: a replica that is slow to answer, has failed this call once, or is alive within its ban. */
+  /**
+   * Better than failing: a replica that is slow to answer, has failed this call once, is alive within its ban, or is
+   * only presumed to be past its lag limit.
+   */
   #lastResort(request: Request, displacedFrom: readonly string[]): Decision | undefined {
     const { call, history } = request;
     const chain = this.chain(call.route.pool);
     const primaries = chain.includes(WRITE_POOL) ? this.#cluster.view.primaryReaders : undefined;
     // A primary that is merely read-only is as good for a read as any.
     if (primaries?.some((node) => !node.health.suspect && isUntried(node, call, history))) return undefined;
-    const mayServe = (node: Node): boolean =>
-      history?.tried.get(node) !== 'ruled-out' &&
-      (node.state === 'up' ? node.health.report !== undefined : primaries?.length === 0 && isAliveInBan(node));
+    const mayServe = (node: Node): boolean => {
+      const { state, health, pool } = node;
+      if (history?.tried.get(node) === 'ruled-out') return false;
+      if (state === 'lagging') return (health.lagMs ?? 0) <= (this.#settings.pools.get(pool)?.maxLagMs ?? 0);
+      return state === 'up' ? health.report !== undefined : primaries?.length === 0 && isAliveInBan(node);
+    };
     for (const pool of chain.filter((name) => name !== WRITE_POOL)) {
       const nodes = this.#cluster.nodes.filter((node) => node.pool === pool && mayServe(node));
       const answering = nodes.filter(({ health }) => !health.suspect);

@@ -102,7 +102,8 @@ export class Pipeline {
         const { connection } = lease;
         if (!connection.canPipeline) this.#maxConnections = 0;
         const steps = this.#maxConnections === 0 ? NO_STEPS : read.settingSteps(connection);
-        (steps === NO_STEPS ? Promise.resolve() : lease.applySettings(read.settings, steps))
+        const setUp = (): Promise<void> => lease.applySettings(read.settings, steps);
+        (steps === NO_STEPS ? Promise.resolve() : read.caller.runInAsyncScope(setUp))
           .then(
             () => this.#addConnection(lease),
             () => lease.discard(),

@@ -1,4 +1,5 @@
 import { awakeMs, nowMs } from '../../base/clock.js';
+import type { CallerContext } from '../../base/tracing.js';
 import type { Command, Done } from '../../engines/command.js';
 import type { Connection } from '../../engines/connection.js';
 import type { SettingList } from '../../engines/setting-list.js';
@@ -13,6 +14,8 @@ export interface PipelinedRead {
   /** Nobody waits for its answer any more. */
   readonly abandoned: boolean;
   readonly settings: SettingList;
+  /** What is sent for it belongs to this context, whoever sends it. */
+  readonly caller: CallerContext;
   /** What this connection needs to have those settings; undefined if that takes a reset. */
   settingSteps(connection: Connection): SettingSteps | undefined;
   /** False if it turns this connection down, and so has ended. */
@@ -94,7 +97,7 @@ export class PipelinedConnection {
     const { connection } = this.#lease;
     if (!read.accepts(connection)) return;
     this.#batch.add();
-    for (const command of commands) this.#sendStep(command);
+    for (const command of commands) read.caller.runInAsyncScope(this.#sendStep, this, command);
     connection.settings = read.settings;
     const sent: InFlightRead = { read, profile: read.profile, afterSteps: this.#stepsSent, prepared: false };
     if (this.#inFlight.push(sent) === 1) this.#quietSinceAwakeMs = awakeMs();

@@ -73,7 +73,8 @@ describe.each(ENGINES)('%s', (engine) => {
     replicas[0].hop.cut();
     expect((await slow).node).toBe('primary');
     expect(await read('failovers_total', { node: 'replica1' })).toBe(1);
-    expect(await read('blacklistings_total', { node: 'replica1' })).toBe(1);
+    await waitFor(async () => (await read('blacklistings_total', { node: 'replica1' })) === 1);
+    await db.query('SELECT 1');
     expect(await read('fallbacks_total', { pool: 'read' })).toBe(1);
     expect(await read('node_state', { node: 'replica1', state: 'blacklisted' })).toBe(1);
     expect(await read('node_state', { node: 'replica1', state: 'up' })).toBe(0);
