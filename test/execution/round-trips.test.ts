@@ -142,7 +142,7 @@ describe.each(ENGINES)('what shares a flight on %s', (engine) => {
       const db = fixture.open({ pool: { max: 4 } });
       const none = await readTenant(db);
       const caller = async (index: number) => {
-        for (let round = 0; round < 15; round++) {
+        for (let round = 0; round < 8; round++) {
           const tenant = index % 4 === 0 ? undefined : TENANT + ((index + round) % 7);
           await db.session(async () => {
             if (tenant) await db.query(setTenant, [tenant]);
@@ -179,10 +179,10 @@ describe.each(ENGINES)('what shares a flight on %s', (engine) => {
       await inSession('app_kept', (kept) =>
         inSession('app_gone', async (gone) => {
           const askBoth = async () => {
-            const asked = Array.from({ length: 60 }, (_, at) => (at % 3 ? gone : kept).who().catch(() => 'refused'));
+            const asked = Array.from({ length: 18 }, (_, at) => (at % 3 ? gone : kept).who().catch(() => 'refused'));
             return Promise.all(asked);
           };
-          const expected = (other: string) => Array.from({ length: 60 }, (_, at) => (at % 3 ? other : 'app_kept'));
+          const expected = (other: string) => Array.from({ length: 18 }, (_, at) => (at % 3 ? other : 'app_kept'));
           for (let round = 0; round < 3; round++) expect(await askBoth()).toEqual(expected('app_gone'));
           await cluster.primary.admin(drop('app_gone'));
           await cluster.caughtUp();

@@ -5,6 +5,8 @@ import { groupRows } from './written-rows.js';
 
 /** A connection that an outage broke may be found out only by the next statement on it. */
 const LATE_DISCOVERY_MS = 1000;
+/** A kill is recorded when it is ordered, and takes a moment. */
+const KILL_MS = 100;
 /** The default of `failover.waitMs`. */
 const WAIT_FOR_PRIMARY_MS = 10_000;
 
@@ -104,8 +106,14 @@ function checkFailedRead(read: Read, endMs: number, timeline: Timeline, verdict:
     const needsPrimary = follows !== undefined && follows.scope !== 'instance';
     const noNodeCouldServe = needsPrimary ? timeline.hadNoPrimary(startMs, endMs) : timeline.hadNoNode(startMs, endMs);
     if (noNodeCouldServe) verdict.allow('read-in-outage');
+    else if (isDriversError(error?.code) && timeline.ofLostConnections().serversLost(startMs - KILL_MS, endMs) >= 2)
+      verdict.allow('read-under-two-deaths');
     else verdict.violate('read-failed', read);
   }
+}
+
+function isDriversError(code: string | undefined): boolean {
+  return !['NO_NODE_AVAILABLE', 'POOL_TIMEOUT', 'POOL_FULL', 'QUERY_TIMEOUT'].includes(code ?? '');
 }
 
 function isUnproven({ follows, announcedUnproven, startMs, endMs = startMs }: Read, timeline: Timeline): boolean {

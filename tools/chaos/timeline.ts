@@ -70,6 +70,14 @@ export class Timeline {
     return this.#turningPoints(fromMs, toMs).some((atMs) => nodes.every((node) => this.wasOut(node, atMs, atMs)));
   }
 
+  /** How many servers began to lose their connections within the span. */
+  serversLost(fromMs: number, toMs: number): number {
+    const begun = this.#outages.filter(
+      ({ kind, startMs }) => kind !== 'deposed' && startMs >= fromMs && startMs <= toMs,
+    );
+    return new Set(begun.map(({ node }) => node)).size;
+  }
+
   #turningPoints(fromMs: number, toMs: number): number[] {
     return [fromMs, ...this.#outages.map(({ startMs }) => startMs).filter((atMs) => atMs > fromMs && atMs <= toMs)];
   }

@@ -23,6 +23,7 @@ export const ALLOWANCES = {
   'unknown-not-applied': 'Writes with `OUTCOME_UNKNOWN` that were not applied',
   'write-in-outage': 'Other writes that failed with their primary, and left nothing',
   'read-in-outage': 'Reads that failed when no node could serve them',
+  'read-under-two-deaths': 'Reads that stopped because two servers went down under them',
   'bound-read-lost': 'Streams and read-only transactions that lost their node midway',
   unproven: 'Stale reads outside a session while the primary was gone, announced by `read:unproven`',
 } as const;

@@ -33,6 +33,8 @@ const fault = (node: string, kind: Fault['kind'] = 'cut', endMs = 6000): Fault =
   endMs,
 });
 
+const justCut = (node: string): Fault => ({ ...fault(node), startMs: 5105 });
+
 const written = { writes: [write()], finalRows: [row()] };
 const promotion = { from: 'a', to: 'b', ...during(7000), followed: true };
 const promoted = { promotions: [promotion] };
@@ -80,6 +82,11 @@ const VIOLATIONS: [string, Rule, Partial<History>][] = [
     { writes: [write(failed())], faults: [fault('a', 'cut', 2500)], throughAddresses: true },
   ],
   ['a write failed long after', 'write-failed', { writes: [write(failed())], faults: [fault('a', 'cut', 3000)] }],
+  [
+    'a read that one death has failed',
+    'read-failed',
+    { reads: [read(failed('ECONNRESET'))], faults: [fault('a'), justCut('b')] },
+  ],
   ['a failed read with one node left', 'read-failed', { reads: [read(failed())], faults: [fault('a'), fault('b')] }],
   [
     'a failed read with a paused node left',
@@ -153,6 +160,7 @@ const ALLOWED: [Allowance[], Partial<History>][] = [
   [['write-in-outage'], { writes: [write(failed('TRANSACTION_LOST'))], faults: [fault('a')] }],
   [['read-in-outage'], { reads: [read(failed())], faults: [fault('a'), fault('b', 'kill'), fault('c', 'freeze')] }],
   [['read-in-outage'], { ...failedInSession, faults: [fault('a')] }],
+  [['read-under-two-deaths'], { reads: [read(failed('ECONNRESET'))], faults: [justCut('a'), justCut('b')] }],
   [['bound-read-lost'], { reads: [read({ kind: 'stream', boundTo: 'b', ...failed() })], faults: [fault('b')] }],
   [['unproven'], { ...written, ...missing('instance', { announcedUnproven: true }), faults: [fault('a')] }],
 ];
