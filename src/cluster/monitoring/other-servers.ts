@@ -12,6 +12,8 @@ import { type Answer, ProbeConnection } from './probe-connection.js';
 
 /** Aurora's reader address has up to 15. Further servers are probed once, by each connection that reaches them. */
 const MAX_WATCHED = 16;
+/** What other connections receive in the first round may have been on its way when the server fell silent. */
+const ROUNDS_TO_BLAME_CONNECTION = 3;
 
 export interface OtherServersHost {
   /** The server that the node's own probe is connected to. */
@@ -85,15 +87,22 @@ export class OtherServers {
   awaitAnswer(on: ProbeConnection, onSilentConnection: () => void): () => void {
     const { servers, open } = this.#node;
     const { serverId } = on.connection;
-    const heardAtMs = open.heardAtMs(serverId);
-    return startAwakeTimer(silentNodeMs(this.#node, this.#settings), () => {
-      const server = servers.get(serverId);
-      // Behind a pooler, no answer may only mean a queue.
-      if (!server || !on.busy || on.connection.dead || on.connection.backendId === undefined) return;
-      if (open.heardAtMs(serverId) > heardAtMs) return onSilentConnection();
-      server.silentSinceMs ??= nowMs();
-      this.#host.onChange();
-    });
+    let cancel: () => void;
+    const listen = (rounds: number): void => {
+      const heardAtMs = open.heardAtMs(serverId);
+      cancel = startAwakeTimer(silentNodeMs(this.#node, this.#settings), () => {
+        const server = servers.get(serverId);
+        // Behind a pooler, no answer may only mean a queue.
+        if (!server || !on.busy || on.connection.dead || on.connection.backendId === undefined) return;
+        if (open.heardAtMs(serverId) <= heardAtMs) {
+          server.silentSinceMs ??= nowMs();
+          this.#host.onChange();
+        } else if (rounds < ROUNDS_TO_BLAME_CONNECTION) listen(rounds + 1);
+        else onSilentConnection();
+      });
+    };
+    listen(1);
+    return () => cancel();
   }
 
   /** After each probe of the node. It does not wait for the answers. */
