@@ -1,5 +1,5 @@
 import { connect, type Socket } from 'node:net';
-import { Lane, type LaneFault, reset } from './hop-lane.js';
+import { type DirectionFault, HopDirection, reset } from './hop-direction.js';
 import { LOOPBACK } from './host/ports.js';
 
 const REMEMBERED_CHUNKS = 16;
@@ -11,22 +11,27 @@ export class HopSocket {
   readonly targetPort: number;
   readonly #client: Socket;
   readonly #target: Socket;
-  readonly #requests: Lane;
-  readonly #replies: Lane;
+  readonly #requests: HopDirection;
+  readonly #replies: HopDirection;
   readonly #firstSent: Buffer[] = [];
   readonly #lastSent: Buffer[] = [];
-  #mode: LaneFault['mode'] = 'pass';
+  #mode: DirectionFault['mode'] = 'pass';
 
-  constructor(client: Socket, targetPort: number, faults: Record<'requests' | 'replies', LaneFault>, gone: () => void) {
+  constructor(
+    client: Socket,
+    targetPort: number,
+    faults: Record<'requests' | 'replies', DirectionFault>,
+    gone: () => void,
+  ) {
     const target = connect({ host: LOOPBACK, port: targetPort, noDelay: true, allowHalfOpen: true });
-    const withOwn = (shared: LaneFault) => (): LaneFault =>
+    const withOwn = (shared: DirectionFault) => (): DirectionFault =>
       this.#mode === 'pass' ? shared : { mode: this.#mode, delayMs: shared.delayMs };
     this.clientPort = client.remotePort;
     this.targetPort = targetPort;
     this.#client = client;
     this.#target = target;
-    this.#requests = new Lane(client, target, withOwn(faults.requests));
-    this.#replies = new Lane(target, client, withOwn(faults.replies));
+    this.#requests = new HopDirection(client, target, withOwn(faults.requests));
+    this.#replies = new HopDirection(target, client, withOwn(faults.replies));
     client.on('data', (bytes: Buffer) => this.#remember(bytes));
     for (const socket of [client, target]) socket.on('close', () => client.destroyed && target.destroyed && gone());
   }

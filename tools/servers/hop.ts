@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { createServer, type Server, type Socket } from 'node:net';
-import type { LaneFault } from './hop-lane.js';
+import type { DirectionFault } from './hop-direction.js';
 import { HopSocket } from './hop-socket.js';
 import { LOOPBACK, type PortReservation, reservePort } from './host/ports.js';
 
@@ -13,8 +13,8 @@ export class Hop {
   accepted = 0;
   readonly #reservation: PortReservation;
   readonly #sockets = new Set<HopSocket>();
-  readonly #requestFault: LaneFault = { mode: 'pass', delayMs: 0 };
-  readonly #replyFault: LaneFault = { mode: 'pass', delayMs: 0 };
+  readonly #requestFault: DirectionFault = { mode: 'pass', delayMs: 0 };
+  readonly #replyFault: DirectionFault = { mode: 'pass', delayMs: 0 };
   #targetPorts: Ports;
   #turn = 0;
   #freezesNew = false;

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 
 const MAX_HELD_BYTES = 1 << 20;
 
-export interface LaneFault {
+export interface DirectionFault {
   mode: 'pass' | 'hold' | 'drop';
   delayMs: number;
 }
@@ -16,17 +16,17 @@ export function reset(socket: Socket): void {
 }
 
 /** One direction of a connection through a hop. The end of the stream queues behind its bytes. */
-export class Lane {
+export class HopDirection {
   /** Whether anything was dropped, which leaves the stream unusable. */
   damaged = false;
   readonly #from: Socket;
   readonly #to: Socket;
-  readonly #fault: () => LaneFault;
+  readonly #fault: () => DirectionFault;
   readonly #queue: { cargo: Cargo; arrivedAtMs: number }[] = [];
   #heldBytes = 0;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(from: Socket, to: Socket, fault: () => LaneFault) {
+  constructor(from: Socket, to: Socket, fault: () => DirectionFault) {
     this.#from = from;
     this.#to = to;
     this.#fault = fault;
