@@ -42,7 +42,8 @@ describe('responses', () => {
     await fixture.cluster.replicas[0]?.pauseReplay();
     return db;
   };
-  const write = (db) => db.query(`INSERT INTO notes VALUES (${nextId()}, 'x')`);
+  // A single statement brings its position along. After two it is still to be asked for, so a frozen hop holds it up.
+  const write = (db) => db.query(`INSERT INTO notes VALUES (${nextId()}, 'x'); SELECT 1`);
 
   /** Each request writes, and is then answered by `respond`. */
   const start = async (respond: (response: ServerResponse) => unknown, options = {}, before = (_response) => {}) => {
