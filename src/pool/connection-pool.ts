@@ -264,6 +264,10 @@ export class ConnectionPool<C extends Poolable> {
       const surplus = atMs - slot.idleSinceMs >= this.#limits.idleTimeoutMs && this.#filled.size > this.#limits.min;
       if (surplus || !this.#isUsable(slot)) this.#empty(slot);
     }
+    if (this.#filled.size > 0 || this.#backoff.error) return;
+    // The timer would keep an instance that nobody closed from being collected.
+    clearInterval(this.#sweeper);
+    this.#sweeper = undefined;
   }
 
   #empty(slot: Slot<C>): void {
