@@ -17,7 +17,7 @@ function project(name: string, test: object) {
 
 export default defineConfig({
   test: {
-    maxWorkers: 2,
+    maxWorkers: 3,
     projects: [
       // Loading the source once for each file took longer than these tests do.
       project('unit', { include: [UNIT], exclude: [INSTALLED], pool: 'threads', isolate: false }),
