@@ -47,6 +47,7 @@ export class ServerAssessor {
     if (servers.length > 1 && servers.some(({ usable }) => usable)) {
       for (const server of changed) this.#moveConnections(node, server);
     }
+    node.servers.balanced = servers.filter(({ usable, isPrimary }) => usable && !isPrimary).length > 1;
     const live = servers.filter(({ silent, unfit, report }) => report === node.health.report || !(silent || unfit));
     const lags = live.filter(({ lagging }, _, all) => !lagging || all.every((each) => each.lagging));
     const known = lags.flatMap(({ lagMs }) => lagMs ?? []);

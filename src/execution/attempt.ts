@@ -195,6 +195,8 @@ export class Attempt implements Borrower<Connection>, PipelinedRead {
     const { plan, history } = this.call;
     // It may be sent twice there, and another process may have made its view or function one that writes.
     if (this.onPrimary && plan.traits.redefinable) return false;
+    // A balancer spreads connections, so reads that share one would all go to one server.
+    if (this.node.servers.balanced) return false;
     // A read that may have ended a connection must not take others with it.
     const trusted = this.#host.services.settings.pipeline && plan.profile.quick && !history?.charges;
     return trusted && this.exchange.isPlainRead;

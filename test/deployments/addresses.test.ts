@@ -11,6 +11,7 @@ import {
   readOwnWrites,
   switchOver,
   untilReadersAre,
+  whoReads,
   write,
   writerOf,
 } from './workload.js';
@@ -40,6 +41,14 @@ describe.each(ENGINES)('a writer and a reader address on %s', (engine) => {
 
       await cluster.replicas[0].pauseReplay();
       await waitFor(async () => (await readOwnWrites(db, cluster, 30)).includes('replica2'), PATIENT);
+    });
+
+    test('keeps spreading quick reads that come without a pause', async () => {
+      const { cluster, db } = await setUp();
+      await untilReadersAre(db, cluster, BOTH);
+      const bursts = [];
+      for (let count = 0; count < 200; count++) bursts.push(await whoReads(db, cluster));
+      expect(bursts.filter((readers) => BOTH.every((name) => readers.includes(name))).length).toBeGreaterThan(160);
     });
 
     test('leaves only the server that lags, and takes it back', async () => {

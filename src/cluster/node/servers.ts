@@ -43,6 +43,8 @@ export class Server {
 export class Servers {
   /** Two have been alive at once, so what the node's probe shows need not hold for a pooled connection. */
   several = false;
+  /** More than one replica behind it can serve at present. */
+  balanced = false;
   readonly #byId = new Map<string, Server>();
 
   get(serverId: string | undefined): Server | undefined {
@@ -70,5 +72,6 @@ export class Servers {
 
   clear(): void {
     this.#byId.clear();
+    this.balanced = false;
   }
 }
