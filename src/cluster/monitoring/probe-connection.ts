@@ -14,7 +14,6 @@ export interface Answer {
 export class ProbeConnection {
   readonly connection: Connection;
   readonly inspector: Inspector;
-  readonly connectedAtMs: number = nowMs();
   #questions = 0;
   #lastTurn: Promise<unknown> = Promise.resolve();
 
