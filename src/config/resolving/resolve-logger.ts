@@ -1,7 +1,6 @@
+import { ignore } from '../../base/deadlines.js';
 import type { Logger } from '../../base/logger.js';
 import type { LogLevel } from '../options/options.js';
-
-function ignore(): void {}
 
 const SILENT: Logger = Object.freeze({
   debug: ignore,
